@@ -1,0 +1,1 @@
+"""What is on disk: units, plans, rig profiles, run folders, importers and exporters."""

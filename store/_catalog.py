@@ -1,0 +1,149 @@
+"""The store: a folder of runs, with the lab's own plans and rig profiles beside them."""
+
+import errno
+import itertools
+import os
+import re
+import secrets
+import shutil
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from store._columns import HEADER
+from store._errors import ClayhopError, NewerFormatError, describe_os_error, suggest
+from store._events import encode_event
+from store._files import replace_file, sync_folder
+from store._folder import EVENTS_FILE, MANIFEST_FILE, READINGS_FILE, RunFolder
+from store._manifest import Manifest
+from store._records import LIVE_STATES, Event
+from store._toml import documents_in, dump_document
+
+_PACKAGE = Path(__file__).resolve().parent
+SAMPLES = _PACKAGE.parent / "sample_runs"
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A line of the run list. A run that cannot be opened has a `problem` and no manifest."""
+
+    folder: RunFolder
+    state: str
+    manifest: Manifest | None = None
+    problem: str = ""
+
+    @property
+    def is_sample(self) -> bool:
+        return self.folder.review_elsewhere is not None
+
+    @property
+    def is_live(self) -> bool:
+        return self.state in LIVE_STATES
+
+
+def describe_run(folder: RunFolder) -> Listing:
+    try:
+        manifest = folder.read_manifest()
+        folder.check_logs()
+        state = manifest.outcome.state if manifest.outcome else folder.read_status().state
+        return Listing(folder, state, manifest)
+    except NewerFormatError as error:
+        return Listing(folder, "too new", problem=str(error))
+    except ClayhopError as error:
+        return Listing(folder, "damaged", problem=str(error))
+    except OSError as error:
+        return Listing(folder, "damaged", problem=str(describe_os_error(error)))
+
+
+def _is_run(path: Path) -> bool:
+    try:
+        return any((path / name).exists() for name in (MANIFEST_FILE, READINGS_FILE, EVENTS_FILE))
+    except PermissionError:
+        return True
+
+
+def _runs_in(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        return []
+    return sorted(path for path in folder.iterdir() if not path.name.startswith(".") and _is_run(path))
+
+
+def slug(text: str) -> str:
+    """A safe part of a file name."""
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^a-z0-9]+", "-", plain.lower())[:40].strip("-") or "run"
+
+
+class Store:
+    def __init__(self, root: Path | None = None) -> None:
+        self.root = (root or Path(os.environ.get("CLAYHOP_RUNS") or "~/clayhop-runs")).expanduser().absolute()
+
+    def plans(self) -> dict[str, Path]:
+        return documents_in(_PACKAGE / "templates", self.root / "plans")
+
+    def rigs(self) -> dict[str, Path]:
+        return documents_in(_PACKAGE / "rigs", self.root / "rigs")
+
+    def folders(self) -> list[RunFolder]:
+        return [self._folder(path) for path in _runs_in(self.root) + _runs_in(SAMPLES)]
+
+    def list_runs(self) -> list[Listing]:
+        return in_list_order([describe_run(folder) for folder in self.folders()])
+
+    def find(self, name_or_path: str) -> RunFolder:
+        for path in (Path(name_or_path).expanduser(), self.root / name_or_path, SAMPLES / name_or_path):
+            if name_or_path and _is_run(path):
+                return self._folder(path.resolve())
+        names = [folder.name for folder in self.folders()]
+        close = suggest(name_or_path, names)
+        raise ClayhopError(
+            f"There is no run called '{name_or_path}' in {self.root}.",
+            close if close.endswith("?") else "`clayhop list` shows the names; --runs picks another store.",
+        )
+
+    def create(self, manifest: Manifest, events: Sequence[Event], files: Mapping[str, bytes]) -> RunFolder:
+        """Makes a run folder whole or not at all."""
+        contents = {
+            MANIFEST_FILE: dump_document(manifest),
+            READINGS_FILE: HEADER,
+            EVENTS_FILE: b"".join(map(encode_event, events)),
+        } | dict(files)
+        draft = self.root / f".new-{secrets.token_hex(4)}"
+        try:
+            draft.mkdir(parents=True)
+            for name, content in contents.items():
+                (draft / name).parent.mkdir(exist_ok=True)
+                replace_file(draft / name, content)
+            return RunFolder(self._publish(draft, f"{datetime.now():%Y%m%d-%H%M}-{slug(manifest.title)}"))
+        except OSError as error:
+            raise describe_os_error(OSError(error.errno, error.strerror, str(self.root))) from None
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+    def _publish(self, draft: Path, name: str) -> Path:
+        for number in itertools.count(1):
+            try:
+                path = draft.rename(self.root / (name if number == 1 else f"{name}-{number}"))
+                break
+            except OSError as error:
+                if error.errno not in (errno.ENOTEMPTY, errno.EEXIST, errno.ENOTDIR):
+                    raise
+        sync_folder(self.root)
+        return path
+
+    def _folder(self, path: Path) -> RunFolder:
+        if path.parent == SAMPLES:
+            return RunFolder(path, self.root / ".sample-reviews" / f"{path.name}.jsonl")
+        return RunFolder(path)
+
+
+def in_list_order(listings: list[Listing]) -> list[Listing]:
+    """Live runs first, then the newest, then the samples."""
+    own = sorted(
+        (listing for listing in listings if not listing.is_sample),
+        key=lambda listing: (listing.is_live, listing.manifest.created if listing.manifest else "~"),
+        reverse=True,
+    )
+    return own + [listing for listing in listings if listing.is_sample]

@@ -1,0 +1,43 @@
+"""The one family of errors that is shown to people."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ClayhopError(Exception):
+    """Something a person can put right: what is wrong, how to mend it, and the key at fault."""
+
+    def __init__(self, cause: str, mend: str = "", key: str = "") -> None:
+        super().__init__(cause, mend, key)
+        self.cause = cause
+        self.mend = mend
+        self.key = key
+
+    def __str__(self) -> str:
+        where = f"{self.key}: " if self.key else ""
+        return f"{where}{self.cause} {self.mend}".strip()
+
+    def within(self, place: object) -> "ClayhopError":
+        """The same error, with the file or option that it came from in front."""
+        return type(self)(self.cause, self.mend, f"{place}: {self.key}" if self.key else str(place))
+
+
+class NewerFormatError(ClayhopError):
+    """The file is whole, but a later release wrote it."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A mend for a name that is not one of the choices."""
+    names = list(choices)
+    if close := difflib.get_close_matches(word.lower(), names, n=1):
+        return f"Did you mean '{close[0]}'?"
+    return f"Use one of: {', '.join(names)}."
+
+
+def describe_os_error(error: OSError) -> ClayhopError:
+    mend = (
+        "Ask its owner for access, or choose another place."
+        if isinstance(error, PermissionError)
+        else "Check the path and the free space on the disk."
+    )
+    return ClayhopError(f"{error.strerror or error}.", mend, str(error.filename or ""))

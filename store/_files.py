@@ -1,0 +1,127 @@
+"""Reading text that people saved, and writing files that survive a power cut."""
+
+import codecs
+import contextlib
+import os
+import secrets
+from pathlib import Path
+
+from store._errors import ClayhopError, describe_os_error
+
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding_of(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:400]
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[0::2], "utf-16-be")):
+        if zeros.count(0) > len(start) / 4:
+            return encoding
+    return "utf-8-sig"
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """A text file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
+    try:
+        if path.stat().st_size > max_bytes:
+            raise ClayhopError(
+                f"The file is larger than {max_bytes // 2**20} MB.",
+                "Check that it is the right one.",
+                str(path),
+            )
+        content = path.read_bytes()
+    except OSError as error:
+        raise describe_os_error(error) from None
+    try:
+        text = content.decode(_encoding_of(content))
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise ClayhopError("This is not a text file.", "Save it as plain text, CSV or TOML.", str(path))
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def replace_file(path: Path, content: bytes, *, durable: bool = True) -> None:
+    """Readers see the old content or the new, never a part."""
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
+    if durable:
+        sync_folder(path.parent)
+
+
+class AppendLog:
+    """An append-only file of lines. A torn last line is moved to NAME.torn on opening."""
+
+    def __init__(self, path: Path) -> None:
+        self._descriptor = os.open(path, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o666)
+        self._waiting = bytearray()
+        self._set_aside_torn_line(path)
+
+    def _set_aside_torn_line(self, path: Path) -> None:
+        size = os.fstat(self._descriptor).st_size
+        tail = os.pread(self._descriptor, 2**20, max(0, size - 2**20))
+        if torn := tail[tail.rfind(b"\n") + 1 :]:
+            with path.with_name(f"{path.name}.torn").open("ab") as file:
+                file.write(torn + b"\n")
+            os.ftruncate(self._descriptor, size - len(torn))
+
+    def append(self, line: bytes) -> None:
+        self._waiting += line
+
+    def flush(self, *, durable: bool) -> None:
+        """What a full disk refuses stays waiting for the next call."""
+        while self._waiting:
+            del self._waiting[: os.write(self._descriptor, self._waiting)]
+        if durable:
+            os.fsync(self._descriptor)
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+
+def append_once(path: Path, line: bytes) -> None:
+    with contextlib.closing(AppendLog(path)) as log:
+        log.append(line)
+        log.flush(durable=True)
+
+
+class LineFollower:
+    """Gives each whole line of a growing file once."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._offset = 0
+
+    def new_lines(self) -> list[bytes]:
+        with self._path.open("rb") as file:
+            file.seek(self._offset)
+            content = file.read()
+        whole = content[: content.rfind(b"\n") + 1]
+        self._offset += len(whole)
+        return whole.splitlines()

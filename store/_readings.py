@@ -1,0 +1,57 @@
+"""Reads readings.csv into arrays, a little more at each call while it grows."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from store._columns import COLUMNS
+from store._files import LineFollower
+
+Columns = dict[str, NDArray[np.float64]]
+
+
+class ReadingFollower:
+    def __init__(self, path: Path) -> None:
+        self._lines = LineFollower(path)
+        self._names: list[str] = []
+        self._rows = np.empty((0, 0))
+        self.count = 0
+        self.damaged_lines = 0
+
+    def refresh(self) -> None:
+        lines = self._lines.new_lines()
+        if lines and not self._names:
+            self._names = lines.pop(0).decode(errors="replace").split(",")
+            self._rows = np.empty((0, len(self._names)))
+        if lines := [line for line in lines if line.strip()]:
+            self._extend(self._parse(lines))
+
+    def columns(self) -> Columns:
+        """Views that later rows do not change. A column that the file lacks is all NaN."""
+        missing = np.broadcast_to(np.nan, self.count)
+        stored = {name: self._rows[: self.count, index] for index, name in enumerate(self._names)}
+        return dict.fromkeys(COLUMNS, missing) | stored
+
+    def _parse(self, lines: list[bytes]) -> NDArray[np.float64]:
+        """Halves the lines until each damaged one stands alone, and leaves those out."""
+        try:
+            rows = np.loadtxt(lines, delimiter=",", ndmin=2, comments=None, encoding="latin-1")
+            if rows.shape[1] == len(self._names):
+                return rows
+        except ValueError:
+            pass
+        if len(lines) == 1:
+            self.damaged_lines += 1
+            return np.empty((0, len(self._names)))
+        middle = len(lines) // 2
+        return np.vstack([self._parse(lines[:middle]), self._parse(lines[middle:])])
+
+    def _extend(self, rows: NDArray[np.float64]) -> None:
+        total = self.count + len(rows)
+        if total > len(self._rows):
+            grown = np.empty((total + total // 4, len(self._names)))
+            grown[: self.count] = self._rows[: self.count]
+            self._rows = grown
+        self._rows[self.count : total] = rows
+        self.count = total

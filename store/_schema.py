@@ -1,0 +1,158 @@
+"""Turns TOML tables into typed structs and back, with errors that name the key and the mend.
+
+A field named with a unit, such as `height_mm`, is the key `height` with a value such as "8 cm".
+"""
+
+import functools
+import math
+import operator
+from typing import Annotated, Any, TypeVar, cast
+
+import msgspec
+from msgspec import inspect
+
+from store._errors import ClayhopError, suggest
+from store._units import Dimension, format_quantity, parse_quantity, split_unit_suffix
+
+Positive = Annotated[float, msgspec.Meta(gt=0)]
+NotNegative = Annotated[float, msgspec.Meta(ge=0)]
+
+
+class Table(msgspec.Struct, frozen=True, kw_only=True):
+    """Base of every struct that is kept as TOML."""
+
+
+TableT = TypeVar("TableT", bound=Table)
+
+_BOUNDS = (
+    ("gt", operator.gt, "above"),
+    ("ge", operator.ge, "at least"),
+    ("lt", operator.lt, "below"),
+    ("le", operator.le, "at most"),
+)
+_type_info = functools.cache(inspect.type_info)
+_split_name = functools.cache(split_unit_suffix)
+
+
+def decode_table(table: object, table_type: type[TableT]) -> TableT:
+    return cast(TableT, _decode(table, _type_info(table_type), None, ""))
+
+
+def encode_table(table: Table) -> dict[str, Any]:
+    config = table.__struct_config__
+    encoded: dict[str, Any] = {config.tag_field: config.tag} if config.tag_field else {}
+    for name in table.__struct_fields__:
+        key, dimension = _split_name(name)
+        if (value := getattr(table, name)) is not None:
+            encoded[key] = _encode(value, dimension)
+    return encoded
+
+
+def _encode(value: Any, dimension: Dimension | None) -> Any:
+    if isinstance(value, Table):
+        return encode_table(value)
+    if isinstance(value, tuple):
+        return [_encode(item, dimension) for item in value]
+    if isinstance(value, dict):
+        return {name: _encode(item, dimension) for name, item in value.items()}
+    return format_quantity(value, dimension) if dimension else value
+
+
+def _decode(value: Any, expected: inspect.Type, dimension: Dimension | None, key: str) -> Any:
+    match expected:
+        case inspect.UnionType():
+            return _decode(value, _choose(value, expected, key), dimension, key)
+        case inspect.StructType():
+            return _decode_struct(value, expected, key)
+        case inspect.VarTupleType():
+            return _decode_list(value, expected, dimension, key)
+        case inspect.DictType():
+            return {
+                name: _decode(item, expected.value_type, dimension, _join(key, name))
+                for name, item in _require_table(value, key).items()
+            }
+        case inspect.FloatType() | inspect.IntType():
+            return _decode_number(value, expected, dimension, key)
+        case inspect.LiteralType() if value not in expected.values:
+            raise ClayhopError(f"'{value}' is not known.", suggest(str(value), map(str, expected.values)), key)
+        case inspect.BoolType() if not isinstance(value, bool):
+            raise ClayhopError(f"{value!r} is neither true nor false.", "Write true or false, unquoted.", key)
+        case inspect.StrType() if not isinstance(value, str):
+            raise ClayhopError(f"{value} is not text.", "Put it in double quotes.", key)
+    return value
+
+
+def _join(key: str, name: str) -> str:
+    return f"{key}.{name}" if key else name
+
+
+def _require_table(value: object, key: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ClayhopError("This must be a table of keys.", "Write it as a [section], as the templates do.", key)
+    return value
+
+
+def _choose(value: object, union: inspect.UnionType, key: str) -> inspect.Type:
+    """The member of an optional or tagged union that the value claims to be."""
+    members = [member for member in union.types if not isinstance(member, inspect.NoneType)]
+    if len(members) == 1:
+        return members[0]
+    structs = cast(list[inspect.StructType], members)
+    by_tag = {str(struct.tag): struct for struct in structs}
+    tag_field = str(structs[0].tag_field)
+    tag = str(_require_table(value, key).get(tag_field, ""))
+    if tag not in by_tag:
+        cause = f"'{tag}' is not known." if tag else "This key is missing."
+        raise ClayhopError(cause, suggest(tag, by_tag), _join(key, tag_field))
+    return by_tag[tag]
+
+
+def _decode_struct(value: object, expected: inspect.StructType, key: str) -> object:
+    table = _require_table(value, key)
+    fields = {_split_name(field.name)[0]: field for field in expected.fields}
+    for name in table:
+        if name not in fields and name != expected.tag_field:
+            raise ClayhopError("Unknown key.", suggest(name, fields), _join(key, name))
+    values = {}
+    for name, field in fields.items():
+        dimension = _split_name(field.name)[1]
+        if name in table:
+            values[field.name] = _decode(table[name], field.type, dimension, _join(key, name))
+        elif field.required:
+            mend = f"Add it, in {dimension.unit_list}." if dimension else "Add it."
+            raise ClayhopError("This key is missing.", mend, _join(key, name))
+    return expected.cls(**values)
+
+
+def _decode_list(value: object, expected: inspect.VarTupleType, dimension: Dimension | None, key: str) -> object:
+    if not isinstance(value, list):
+        raise ClayhopError("This must be a list.", "Write it in [square, brackets].", key)
+    if len(value) < (expected.min_length or 0):
+        raise ClayhopError(f"The list holds {len(value)}.", f"Give at least {expected.min_length}.", key)
+    if len(value) > (expected.max_length or len(value)):
+        raise ClayhopError(f"The list holds {len(value)}.", f"Give at most {expected.max_length}.", key)
+    return tuple(
+        _decode(item, expected.item_type, dimension, f"{key}[{number}]") for number, item in enumerate(value, 1)
+    )
+
+
+def _decode_number(
+    value: Any, expected: inspect.FloatType | inspect.IntType, dimension: Dimension | None, key: str
+) -> float:
+    whole = isinstance(expected, inspect.IntType)
+    if dimension:
+        try:
+            number = parse_quantity(str(value), dimension)
+        except ClayhopError as error:
+            raise error.within(key) from None
+    elif type(value) in ((int,) if whole else (int, float)) and abs(value) < 2**63 and math.isfinite(value):
+        number = value if whole else float(value)
+    else:
+        kind = "whole number" if whole else "number"
+        raise ClayhopError(f"{value!r} is not a {kind}.", f"Write a {kind} with no quotes and no unit.", key)
+    for attribute, holds, words in _BOUNDS:
+        bound = getattr(expected, attribute)
+        if bound is not None and not holds(number, bound):
+            shown = format_quantity(bound, dimension) if dimension else bound
+            raise ClayhopError(f"{value} is out of range.", f"It must be {words} {shown}.", key)
+    return number

@@ -1,0 +1,69 @@
+"""Versioned TOML documents: plans, rig profiles, soils and run descriptions."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from store._errors import ClayhopError, NewerFormatError, suggest
+from store._files import read_text
+from store._schema import Table, TableT, decode_table, encode_table
+
+FORMAT_VERSION = 1
+MAX_BYTES = 2**20
+
+
+def read_document(path: Path, table_type: type[TableT]) -> TableT:
+    text = read_text(path, MAX_BYTES)
+    try:
+        return decode_table(parse_document(text), table_type)
+    except ClayhopError as error:
+        raise error.within(path) from None
+
+
+def parse_document(text: str) -> dict[str, Any]:
+    """The document's keys, once its format version is known to be readable."""
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise ClayhopError("The file is nested too deeply.", "Check that it is the right one.") from None
+    except ValueError as error:
+        raise ClayhopError(
+            f"This is not valid TOML: {error}.",
+            'Mend that line; text and quantities go in straight quotes, like "80 mm".',
+        ) from None
+    # A file written by hand may leave the version out; it then always means the first.
+    version = document.pop("format_version", 1)
+    if type(version) is not int or version < 1:
+        raise ClayhopError(f"{version!r} is not a version.", f"Write {FORMAT_VERSION}.", "format_version")
+    if version > FORMAT_VERSION:
+        raise NewerFormatError(
+            f"Format version {version} is newer than this clayhop reads ({FORMAT_VERSION}).",
+            "Upgrade clayhop.",
+            "format_version",
+        )
+    return document
+
+
+def dump_document(table: Table) -> bytes:
+    text = tomli_w.dumps({"format_version": FORMAT_VERSION} | encode_table(table))
+    return text.encode(errors="replace")
+
+
+def documents_in(*folders: Path) -> dict[str, Path]:
+    """TOML files by name. An earlier folder wins."""
+    found: dict[str, Path] = {}
+    for folder in folders:
+        for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem):
+            found.setdefault(path.stem, path)
+    return found
+
+
+def find_document(name_or_path: str, named: dict[str, Path], what: str) -> Path:
+    path = Path(name_or_path).expanduser()
+    if name_or_path in named and not path.is_file():
+        return named[name_or_path]
+    if path.exists():
+        return path
+    raise ClayhopError(f"There is no {what} or file called '{name_or_path}'.", suggest(name_or_path, named))

@@ -1,0 +1,44 @@
+"""Numbers as spreadsheets and people write them."""
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+Mark = Literal[".", ","]
+
+_BLANKS = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"}
+_SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_WITH_MARK = {
+    mark: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}")
+    for mark, other in (".,", ",.")
+}
+
+
+def _tidy(cell: str) -> str:
+    return _SPACERS.sub("", cell.strip().lstrip("'").replace("−", "-"))
+
+
+def is_blank(cell: str) -> bool:
+    return cell.strip().lower() in _BLANKS
+
+
+def is_number(cell: str) -> bool:
+    text = _tidy(cell).removesuffix("%").rstrip()
+    return any(pattern.fullmatch(text) for pattern in _WITH_MARK.values())
+
+
+def parse_number(cell: str, mark: Mark) -> float | None:
+    text = _tidy(cell)
+    if not _WITH_MARK[mark].fullmatch(text):
+        return None
+    return float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
+
+
+def decimal_mark(cells: Iterable[str]) -> Mark | None:
+    """The mark shown by the first cell that can be read in only one way, as 0,75 can and 1,234 cannot."""
+    for cell in cells:
+        with_point, with_comma = parse_number(cell, "."), parse_number(cell, ",")
+        if (with_point is None) != (with_comma is None):
+            return "," if with_point is None else "."
+    return None
