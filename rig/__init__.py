@@ -1,0 +1,1 @@
+"""What the hardware is: roles, clocks and the simulator."""

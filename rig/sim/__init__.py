@@ -1,0 +1,1 @@
+"""The simulated rig and specimen. The engine may not import this package."""

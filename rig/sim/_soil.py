@@ -1,0 +1,65 @@
+"""A simulated soil, and the file that keeps it with a run."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
+
+from store._errors import ClayhopError
+from store._schema import NotNegative, Positive, Table
+from store._toml import documents_in, dump_document, find_document, read_document
+
+DEFAULT_SOIL = "kaolinite"
+SIMULATION_FILE = "simulation.toml"
+
+
+class StrengthKnot(Table, frozen=True, kw_only=True):
+    strain_pct: Annotated[float, Meta(ge=0, le=50)]
+    cohesion_kpa: NotNegative
+    phi_deg: Annotated[float, Meta(ge=0, le=55)]
+
+
+class Soil(Table, frozen=True, kw_only=True):
+    name: str
+    half_time_s: Annotated[float, Meta(ge=0.01, le=1e7)]
+    elastic_modulus_kpa: Positive
+    compression_modulus_kpa: Annotated[float, Meta(ge=500)]
+    swelling_modulus_kpa: Annotated[float, Meta(ge=500)]
+    skempton_a: Annotated[float, Meta(ge=0, le=2)]
+    shear_pore_pressure_ratio: Annotated[float, Meta(ge=-2, le=1)] = 0.0
+    reference_stress_kpa: Positive | None = None
+    strength: Annotated[tuple[StrengthKnot, ...], Meta(min_length=2)]
+
+
+class Simulation(Table, frozen=True, kw_only=True):
+    seed: Annotated[int, Meta(ge=0)]
+    soil: Soil
+
+
+def built_in_soils() -> dict[str, Path]:
+    return documents_in(Path(__file__).parent / "soils")
+
+
+def load_soil(name_or_path: str) -> Soil:
+    path = find_document(name_or_path, built_in_soils(), "soil")
+    soil = read_document(path, Soil)
+    strains_pct = [knot.strain_pct for knot in soil.strength]
+    if strains_pct[0] != 0 or any(later <= earlier for earlier, later in itertools.pairwise(strains_pct)):
+        raise ClayhopError(
+            "The strains do not rise from zero.",
+            'Start at "0 %" and list them in order.',
+            f"{path}: strength",
+        )
+    return soil
+
+
+def simulation_files(soil: Soil, seed: int) -> dict[str, bytes]:
+    """What a new run folder needs for its simulated rig."""
+    if not 0 <= seed < 2**63:
+        raise ClayhopError(f"{seed} cannot be a seed.", "Give a whole number from 0 up.", "seed")
+    return {SIMULATION_FILE: dump_document(Simulation(seed=seed, soil=soil))}
+
+
+def read_simulation(folder: Path) -> Simulation:
+    return read_document(folder / SIMULATION_FILE, Simulation)
