@@ -1,0 +1,1 @@
+"""What the test is: stages, the runner and the analysis."""

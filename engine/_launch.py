@@ -1,0 +1,135 @@
+"""Creates runs, and starts and controls their detached runners."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+
+from engine._plan_check import check_plan
+from rig._clock import parse_speed
+from store._catalog import Store
+from store._commands import send_command
+from store._errors import ClayhopError, describe_os_error
+from store._events import encode_event
+from store._files import append_once
+from store._folder import RunFolder
+from store._locks import take_lock
+from store._manifest import Manifest, Outcome
+from store._plan import Plan
+from store._profile import RigProfile
+from store._records import Event
+from store._stamps import now_utc, software_version, user_name
+
+_START_TIMEOUT_S = 60.0
+_POLL_S = 0.05
+
+
+def create_run(
+    store: Store,
+    plan: Plan,
+    profile: RigProfile,
+    rig_files: Mapping[str, bytes],
+    speed: str = "1",
+    source: str = "",
+) -> RunFolder:
+    """Makes the folder of a run whose plan suits its rig. Nothing moves yet."""
+    parse_speed(speed)
+    check = check_plan(plan, profile)
+    if check.errors:
+        raise check.errors[0]
+    manifest = Manifest(
+        title=plan.specimen.name,
+        origin="simulated" if profile.simulator else "measured",
+        source=source,
+        created=now_utc(),
+        created_by=user_name(),
+        software_version=software_version(),
+        speed=speed,
+        plan=plan,
+        rig=profile,
+    )
+    events = [Event(0.0, "created", f"A {manifest.origin} run on the rig '{profile.name}'.", user=user_name())]
+    events += [Event(0.0, "warning", warning) for warning in check.warnings]
+    return store.create(manifest, events, rig_files)
+
+
+def _take_over(folder: RunFolder) -> int:
+    try:
+        lock = take_lock(folder.lock_path)
+    except OSError as error:
+        raise describe_os_error(error) from None
+    if lock is None:
+        raise ClayhopError("The run already has a runner.", "Look at its status.")
+    if outcome := folder.read_manifest().outcome:
+        os.close(lock)
+        raise ClayhopError(f"The run has already {outcome.state}.", "It can only be reviewed and exported.")
+    return lock
+
+
+def start_runner(folder: RunFolder, speed: str) -> None:
+    """Returns once the runner has read the rig. It inherits the lock, so the run never looks abandoned."""
+    parse_speed(speed)
+    lock = _take_over(folder)
+    try:
+        folder.commands_path.mkdir(exist_ok=True)
+        folder.forget_pid()
+        with folder.runner_log_path.open("ab") as log:
+            subprocess.run(
+                [sys.executable, "-P", "-m", "engine._runner_main", str(folder.path.absolute()), speed],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd="/",
+                pass_fds=[lock],
+                start_new_session=True,
+                check=False,
+            )
+    except OSError as error:
+        raise describe_os_error(error) from None
+    finally:
+        os.close(lock)
+    deadline_s = time.monotonic() + _START_TIMEOUT_S
+    while (status := folder.read_status()).state != "interrupted" and time.monotonic() < deadline_s:
+        if status.pid or status.state in ("finished", "stopped"):
+            return
+        time.sleep(_POLL_S)
+    last_words = folder.runner_log_path.read_text(errors="replace").strip().rpartition("\n")[2]
+    raise ClayhopError(f"The runner did not start. {last_words}", f"See {folder.runner_log_path}.")
+
+
+def resume_run(folder: RunFolder, speed: str | None = None) -> str:
+    """Goes on after a pause, a fault or an interruption."""
+    manifest = folder.read_manifest()
+    if speed:
+        parse_speed(speed)
+    if folder.read_status(manifest).state != "interrupted":
+        return send_command(folder, "resume", speed or "")
+    start_runner(folder, speed or folder.read_status(manifest).speed or manifest.speed)
+    status = folder.read_status()
+    if status.state == "faulted":
+        raise ClayhopError(
+            f"The runner is back, and the fault still stands. {status.fault}", "Resume again to clear it."
+        )
+    return send_command(folder, "resume") if status.state == "paused" else "Resumed with a new runner."
+
+
+def stop_run(folder: RunFolder) -> str:
+    """Ends a run for good, with or without a runner."""
+    status = folder.read_status()
+    if status.state != "interrupted":
+        answer = send_command(folder, "stop")
+        deadline_s = time.monotonic() + _START_TIMEOUT_S
+        while folder.has_runner() and time.monotonic() < deadline_s:
+            time.sleep(_POLL_S)
+        return answer
+    lock = _take_over(folder)
+    try:
+        text = "Stopped while it was interrupted."
+        append_once(folder.events_path, encode_event(Event(status.time_s, "command", text, user=user_name())))
+        folder.write_outcome(Outcome(state="stopped", reason=f"Stopped by {user_name()}.", at=now_utc()))
+    except OSError as error:
+        raise describe_os_error(error) from None
+    finally:
+        os.close(lock)
+    return text

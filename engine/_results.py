@@ -1,0 +1,110 @@
+"""A run as its readers see it, kept up to date while it grows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from engine.analysis._corrections import describe_corrections
+from engine.analysis._curves import Curves, draw_curves
+from engine.analysis._table import StrengthRow, dense_table, peak_cohesion
+from store._events import EventFollower
+from store._folder import RunFolder
+from store._plan import Cfs
+from store._readings import Columns, ReadingFollower
+from store._records import Event, Point, points_from
+
+
+class Analysis:
+    """What follows from one set of points."""
+
+    def __init__(self, points: list[Point], curve_count: int, *, tabulated: bool) -> None:
+        self.points = points
+        self.curve_count = curve_count
+        self.curves: Curves = draw_curves(points, tabulated=tabulated)
+
+    @cached_property
+    def dense_rows(self) -> list[StrengthRow]:
+        return dense_table(self.curves)
+
+    @property
+    def peak_cohesion(self) -> StrengthRow | None:
+        return peak_cohesion(self.dense_rows)
+
+
+class RunResults:
+    def __init__(self, folder: RunFolder) -> None:
+        self.folder = folder
+        self.manifest = folder.read_manifest()
+        folder.check_logs()
+        self._log = EventFollower(folder.events_path)
+        self._review = EventFollower(folder.review_path)
+        self._readings = ReadingFollower(folder.readings_path)
+        self._analysis: Analysis | None = None
+        self.refresh()
+
+    def refresh(self) -> None:
+        self.status = self.folder.read_status(self.manifest)
+        if any(event.kind.startswith("point_") for event in self._log.refresh() + self._review.refresh()):
+            self._analysis = None
+
+    @property
+    def events(self) -> list[Event]:
+        return self._log.events + self._review.events
+
+    def readings(self) -> Columns:
+        """Reads the rows that are new since the last call."""
+        self._readings.refresh()
+        return self._readings.columns()
+
+    @property
+    def analysis(self) -> Analysis:
+        if self._analysis is None:
+            points = points_from(self.events)
+            stages = self.manifest.plan.stages if self.manifest.plan else ()
+            counts = [len(stage.levels_kpa) for stage in stages if isinstance(stage, Cfs)]
+            curve_count = max([2, *counts, *(point.curve + 1 for point in points)])
+            imported = self.manifest.imported
+            self._analysis = Analysis(points, curve_count, tabulated=bool(imported and imported.layout == "table"))
+        return self._analysis
+
+    @property
+    def damage(self) -> list[str]:
+        counts = {
+            self.folder.events_path.name: self._log.damaged_lines,
+            self.folder.review_path.name: self._review.damaged_lines,
+            self.folder.readings_path.name: self._readings.damaged_lines,
+        }
+        return [
+            f"{name} has {count} unreadable line(s), which are left out. Restore it from a backup."
+            for name, count in counts.items()
+            if count
+        ]
+
+    @property
+    def corrections(self) -> str:
+        plan, rig = self.manifest.plan, self.manifest.rig
+        if plan and rig:
+            return ", ".join(describe_corrections(plan.corrections, rig.apparatus, has_volume=True))
+        notes = (event.text.partition("Corrected for: ")[2].rstrip(".") for event in self._log.events)
+        return next(filter(None, notes), "none (the file has its own stress and strain)")
+
+    def why_no_table(self) -> str:
+        """Empty if there is a table."""
+        if self.analysis.curves.span_pct:
+            return ""
+        if self.status.state in ("finished", "stopped"):
+            return "There is no table: it needs accepted points on two curves over a common range of strain."
+        return "There is no table yet: it starts when two curves overlap, after the second hop."
+
+    def peak_deviator(self) -> tuple[float, float, float] | None:
+        """q, strain and σ3′ at the largest q of the readings, or of the points if there are no readings."""
+        columns = self.readings()
+        rows = np.column_stack([columns[name] for name in ("deviator_kpa", "strain_pct", "sigma1_eff_kpa")])
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if not len(rows):
+            accepted = [point for point in self.analysis.points if point.status == "accepted"]
+            rows = np.array([(point.deviator_kpa, point.strain_pct, point.sigma1_eff_kpa) for point in accepted])
+        if not len(rows):
+            return None
+        deviator_kpa, strain_pct, sigma1_eff_kpa = rows[rows[:, 0].argmax()].tolist()
+        return deviator_kpa, strain_pct, sigma1_eff_kpa - deviator_kpa

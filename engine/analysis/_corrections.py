@@ -1,0 +1,114 @@
+"""From load and displacement to stress and strain, with Hall's (1960) corrections."""
+
+import math
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from store._plan import Corrections, Specimen
+from store._profile import Apparatus
+from store._records import Reading
+
+Values = TypeVar("Values", float, NDArray[np.float64])
+
+_STRIPS_FULLY_LOADED_STRAIN = 0.02
+
+
+class Shape(msgspec.Struct, frozen=True):
+    """The specimen at one moment, as a right cylinder."""
+
+    height_mm: float
+    area_mm2: float
+    void_ratio: float | None
+
+    @classmethod
+    def of(cls, specimen: Specimen) -> "Shape":
+        return cls(specimen.height_mm, specimen.area_mm2, specimen.void_ratio)
+
+    @property
+    def volume_mm3(self) -> float:
+        return self.height_mm * self.area_mm2
+
+    @property
+    def diameter_mm(self) -> float:
+        return math.sqrt(4 * self.area_mm2 / math.pi)
+
+    def consolidated(self, outflow_mm3: float, axial_share: float) -> "Shape":
+        """The shape after water has left under an all-round pressure."""
+        kept = 1 - outflow_mm3 / self.volume_mm3
+        void_ratio = None if self.void_ratio is None else (1 + self.void_ratio) * kept - 1
+        return Shape(self.height_mm * kept**axial_share, self.area_mm2 * kept ** (1 - axial_share), void_ratio)
+
+
+class Reducer:
+    """Reduces readings, one or an array at a time, from a datum at which the strain is zero."""
+
+    def __init__(
+        self,
+        shape: Shape,
+        datum: Reading,
+        corrections: Corrections,
+        apparatus: Apparatus,
+        hanger_load_n: float = 0.0,
+    ) -> None:
+        self._shape = shape
+        self._datum = datum
+        self._corrections = corrections
+        self._apparatus = apparatus
+        self._dead_load_n = hanger_load_n * apparatus.lever_ratio
+        self._volume_mm3 = shape.volume_mm3
+
+    def volume_strain(self, time_s: Values, displacement_mm: Values, volume_mm3: Values) -> Values:
+        datum, apparatus = self._datum, self._apparatus
+        outflow_mm3 = volume_mm3 - datum.volume_mm3
+        if apparatus.volume_side == "cell":
+            outflow_mm3 = (
+                outflow_mm3
+                + apparatus.piston_area_mm2 * (displacement_mm - datum.displacement_mm)
+                - apparatus.piston_seepage_mm3_per_s * (time_s - datum.time_s)
+            )
+        return outflow_mm3 / self._volume_mm3
+
+    def strain_and_deviator(
+        self, load_n: Values, displacement_mm: Values, pore_kpa: Values, volume_strain: Values
+    ) -> tuple[Values, Values]:
+        """Axial strain in percent, and q in kPa."""
+        datum, apparatus, corrections, shape = self._datum, self._apparatus, self._corrections, self._shape
+        shortening = (
+            (displacement_mm - datum.displacement_mm)
+            - apparatus.load_cell_compliance_mm_per_n * (load_n - datum.load_n)
+            - apparatus.movement_with_pore_pressure_mm_per_kpa * (pore_kpa - datum.pore_kpa)
+        ) / shape.height_mm
+        area_mm2 = shape.area_mm2 * (1 - volume_strain) / (1 - shortening)
+        strain = shortening - corrections.axial_share * volume_strain if corrections.volume_movement else shortening
+        deviator_kpa = (load_n + self._dead_load_n) / area_mm2 * 1e3
+        if membrane := corrections.membrane:
+            deviator_kpa -= 4 * membrane.modulus_kpa * membrane.thickness_mm * strain / shape.diameter_mm
+        if strips := corrections.filter_strips:
+            full_load_n = strips.strength_n_per_mm * strips.coverage * math.pi * shape.diameter_mm
+            share = np.clip(strain / _STRIPS_FULLY_LOADED_STRAIN, 0, 1)
+            deviator_kpa -= (
+                (share if isinstance(strain, np.ndarray) else share.item()) * full_load_n / shape.area_mm2 * 1e3
+            )
+        return strain * 100, deviator_kpa
+
+    def void_ratio_change_pct(self, volume_strain: Values) -> Values:
+        """As a share of the void ratio at the datum, which is taken as 1 if it is not known."""
+        void_ratio = self._shape.void_ratio or 1.0
+        return -volume_strain * (1 + void_ratio) / void_ratio * 100
+
+
+def describe_corrections(corrections: Corrections, apparatus: Apparatus, *, has_volume: bool) -> list[str]:
+    applied = {
+        "area": True,
+        "volume change in the area": has_volume,
+        "volume change in the strain": has_volume and corrections.volume_movement,
+        "load cell compliance": apparatus.load_cell_compliance_mm_per_n,
+        "apparatus movement": apparatus.movement_with_pore_pressure_mm_per_kpa,
+        "piston entry and seepage": has_volume and apparatus.volume_side == "cell",
+        "membrane": corrections.membrane,
+        "filter strips": corrections.filter_strips,
+    }
+    return [name for name, used in applied.items() if used]

@@ -1,0 +1,95 @@
+"""The table of cohesion and friction against strain."""
+
+import math
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from engine.analysis._curves import Curves
+from engine.analysis._strength import Circle, fit_line
+
+FLAG_MEANINGS = {
+    "unsettled": "a point was taken before q had settled: c reads too high and φ too low",
+    "timeout": "a point was taken because the longest wait ran out",
+    "disagrees": "a visit's points still disagreed after the last retake",
+    "uncertain": "the points are too few or too scattered here to fix c within 2 kPa",
+    "gap": "one curve has no point for over 2 % of strain here",
+    "fewer_levels": "not every curve reaches this strain",
+    "void_change": "the void ratio changed by over 1 %, so the structure may have changed",
+    "negative_c": "the cohesion is below zero",
+    "negative_phi": "the friction angle is below zero",
+    "negative_sigma3": "σ3′ is at or below zero on a curve",
+    "interpolated": "between the strains of an imported table",
+    "outside": "two curves do not cover this strain, and nothing is extrapolated",
+    "no_tangent": "the circles have no common tangent",
+}
+
+_USUAL_STRAINS_PCT = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, *range(3, 41))
+_DENSE_COUNT = 200
+
+
+class StrengthRow(msgspec.Struct, frozen=True):
+    """c and φ are NaN where a flag says that there are none."""
+
+    strain_pct: float
+    cohesion_kpa: float
+    phi_deg: float
+    circles: list[Circle]
+    flags: list[str]
+
+    @property
+    def tan_phi(self) -> float:
+        """Schmertmann's (1981) d. His I is the cohesion."""
+        return math.tan(math.radians(self.phi_deg))
+
+    @property
+    def dependent_kpa(self) -> float:
+        """His D: d times the normal stress on the tangent plane, averaged over the levels."""
+        lean = (1 - math.sin(math.radians(self.phi_deg))) / 2
+        normals_kpa = [circle.sigma3_eff_kpa + circle.deviator_kpa * lean for circle in self.circles]
+        return self.tan_phi * sum(normals_kpa) / len(normals_kpa) if normals_kpa else math.nan
+
+
+def strength_table(curves: Curves, strains_pct: Sequence[float] | None = None) -> list[StrengthRow]:
+    if strains_pct is None:
+        strains_pct = usual_strains(curves)
+    rows = []
+    for strain_pct, (circles, own_flags) in zip(strains_pct, curves.sections(strains_pct), strict=True):
+        if len(circles) < 2:
+            rows.append(StrengthRow(strain_pct, math.nan, math.nan, [], ["outside"]))
+            continue
+        line = fit_line(circles)
+        cohesion_kpa, phi_deg = (line.cohesion_kpa, line.phi_deg) if line else (math.nan, math.nan)
+        raised = {
+            "no_tangent": line is None,
+            "negative_c": cohesion_kpa < 0,
+            "negative_phi": phi_deg < 0,
+            "negative_sigma3": any(circle.sigma3_eff_kpa <= 0 for circle in circles),
+        }
+        flags = [flag for flag in FLAG_MEANINGS if flag in own_flags or raised.get(flag)]
+        rows.append(StrengthRow(strain_pct, cohesion_kpa, phi_deg, circles, flags))
+    return rows
+
+
+def usual_strains(curves: Curves) -> list[float]:
+    if curves.own_strains_pct or not curves.span_pct:
+        return curves.own_strains_pct
+    first_pct, last_pct = curves.span_pct
+    return [float(strain_pct) for strain_pct in _USUAL_STRAINS_PCT if first_pct <= strain_pct <= last_pct]
+
+
+def dense_table(curves: Curves) -> list[StrengthRow]:
+    """Rows close enough together to draw, or to find a peak in."""
+    if not curves.span_pct:
+        return []
+    first_pct, last_pct = curves.span_pct
+    strains_pct = first_pct + (last_pct - first_pct) * np.linspace(0, 1, _DENSE_COUNT) ** 2
+    return strength_table(curves, sorted({*strains_pct.tolist(), *curves.own_strains_pct}))
+
+
+def peak_cohesion(rows: Sequence[StrengthRow]) -> StrengthRow | None:
+    """The row with the largest c. Rows that are mere guesses count only if there are no others."""
+    known = [row for row in rows if math.isfinite(row.cohesion_kpa)]
+    firm = [row for row in known if not {"uncertain", "interpolated"} & set(row.flags)]
+    return max(firm or known, key=lambda row: row.cohesion_kpa, default=None)

@@ -1,0 +1,62 @@
+"""A stretch of a CFS record, and the simple questions asked of it."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+# One row for each sample, with these columns.
+Trace = Array
+TIME, STRAIN, DEVIATOR, SIGMA1, VOID_CHANGE = range(5)
+
+# Elastic reloading climbs by well over this share of σ1′ for each percent of strain.
+_RELOADING_SLOPE_SHARE = 0.06
+_FEWEST_FOR_A_BEND = 8
+
+
+def log_strain(strain_pct: Array) -> Array:
+    """The scale on which stress-strain curves bend about evenly."""
+    return np.asarray(np.log(np.maximum(strain_pct, -0.05) + 0.1))
+
+
+def noise_of(values: Array) -> float:
+    """The standard deviation of the scatter in a smooth record, undisturbed by its jumps."""
+    return float(1.4826 * np.median(np.abs(np.diff(values, 2))) / np.sqrt(6)) if len(values) > 2 else 0.0
+
+
+def _slope_with_error(window: Trace) -> tuple[float, float]:
+    """dq/dε in kPa per percent, and its standard error."""
+    strain_pct = window[:, STRAIN] - window[:, STRAIN].mean()
+    spread = float(strain_pct @ strain_pct)
+    if len(window) < 3 or not spread:
+        return 0.0, math.inf
+    deviator_kpa = window[:, DEVIATOR] - window[:, DEVIATOR].mean()
+    slope = float(strain_pct @ deviator_kpa) / spread
+    squares = float(((deviator_kpa - slope * strain_pct) ** 2).sum())
+    return slope, math.sqrt(squares / (len(window) - 2) / spread)
+
+
+def is_reloading(window: Trace, before: Trace) -> bool:
+    """Whether q climbs faster than a curve can that had the slope of `before` at its own level."""
+    slope, error = _slope_with_error(window)
+    slope_before, error_before = _slope_with_error(before)
+    level_kpa = float(window[:, SIGMA1].mean())
+    level_ratio = max(1.0, level_kpa / float(before[:, SIGMA1].mean()))
+    allowance = _RELOADING_SLOPE_SHARE * level_kpa
+    doubt = min(2 * math.hypot(error, error_before), 2 * allowance)
+    return slope > max(slope_before, 0) * level_ratio + allowance + doubt
+
+
+def distance_off_curve_kpa(first: Trace, later: Trace) -> float:
+    """How far the mean of `first` lies, beyond noise, from the curve that `later` traces."""
+    if len(later) < _FEWEST_FOR_A_BEND:
+        return 0.0
+    position = log_strain(later[:, STRAIN])
+    centre, width = position.mean(), np.ptp(position) or 1.0
+    basis = np.vander((position - centre) / width, 3)
+    inverse = np.linalg.pinv(basis)
+    weights = np.vander((log_strain(first[:, STRAIN]) - centre) / width, 3).mean(axis=0) @ inverse
+    noise_kpa = float(np.std(later[:, DEVIATOR] - basis @ inverse @ later[:, DEVIATOR], ddof=3))
+    distance_kpa = abs(float(first[:, DEVIATOR].mean() - weights @ later[:, DEVIATOR]))
+    return max(0.0, distance_kpa - 2 * noise_kpa * math.sqrt(weights @ weights + 1 / len(first)))

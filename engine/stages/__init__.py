@@ -1,0 +1,1 @@
+"""Stages: state machines that never touch a device, a file or a clock."""
