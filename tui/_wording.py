@@ -1,0 +1,106 @@
+"""Words and number formats that the screens and the command line share."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from store._catalog import Listing
+from store._manifest import Manifest
+from store._plan import Consolidate, StageSpec
+from store._records import Event, Status, curve_name
+from store._stamps import local_time
+from store._units import SPEED, StressUnit, format_duration, format_quantity
+
+if TYPE_CHECKING:
+    from engine._results import Analysis
+    from engine.analysis._table import StrengthRow
+
+RUN_LIST_HEADINGS = ("Run", "State", "Data", "Started")
+
+
+def plain(text: str) -> str:
+    """Names and notes may hold control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
+
+
+def number(value: float, decimals: int) -> str:
+    return f"{value:z.{decimals}f}" if math.isfinite(value) else "-"
+
+
+def origin_label(manifest: Manifest) -> str:
+    return "SIMULATED" if manifest.origin == "simulated" else f"{manifest.origin} data"
+
+
+def run_list_cells(listing: Listing) -> list[str]:
+    manifest = listing.manifest
+    started = "sample" if listing.is_sample else local_time(manifest.created) if manifest else ""
+    origin = origin_label(manifest).removesuffix(" data") if manifest else ""
+    return [plain(listing.folder.name), listing.state, origin, plain(started)]
+
+
+def status_line(status: Status) -> str:
+    parts: list[str] = [status.state, format_duration(status.time_s)] if status.stage else [status.state]
+    if status.progress and status.state not in ("finished", "stopped"):
+        parts.append(f"{status.stage}: {status.progress.phase}")
+    if status.progress and (hop := status.progress.hop):
+        parts.append(f"{number(status.value('strain_pct'), 2)} % strain, {hop.hops} hops, {hop.points_taken} points")
+    return "  ".join(parts)
+
+
+def event_cells(event: Event) -> tuple[str, str]:
+    hours, seconds = divmod(round(event.time_s), 3600)
+    in_review = event.kind in ("point_left_out", "point_put_back")
+    clock = "review" if in_review else f"{hours}:{seconds // 60:02}:{seconds % 60:02}"
+    prefix = {"note": "Note: ", "warning": "Warning: ", "command_refused": "Refused: "}.get(event.kind, "")
+    return clock, plain(prefix + event.text + (f" ({event.user})" if event.user else ""))
+
+
+def describe_stage(stage: StageSpec) -> str:
+    if isinstance(stage, Consolidate):
+        return (
+            f"Consolidate to {stage.effective_stress_kpa:.1f} kPa for {format_duration(stage.duration_s)}, "
+            f"back pressure {stage.back_pressure_kpa:.0f} kPa"
+        )
+    levels = ", ".join(f"{level_kpa:.1f}" for level_kpa in stage.levels_kpa)
+    return f"CFS on {levels} kPa, at {format_quantity(stage.rate_mm_per_s, SPEED, 4)} to {stage.end_strain_pct:g} %"
+
+
+def table_cells(rows: Sequence["StrengthRow"], curve_count: int, unit: StressUnit) -> tuple[list[str], list[list[str]]]:
+    """Headings and cells of the strength table. Flags come early, so that a narrow screen shows them."""
+    headings = ["ε %", "c = I", "φ°", "flags", "d", "D"]
+    for curve in range(curve_count):
+        name = {"high": "hi", "low": "lo"}.get(name := curve_name(curve, curve_count), name)
+        headings += [f"σ1′ {name}", f"σ3′ {name}", f"q {name}"]
+    lines = []
+    for row in rows:
+        stresses = {each.curve: (each.sigma1_eff_kpa, each.sigma3_eff_kpa, each.deviator_kpa) for each in row.circles}
+        line = [
+            f"{row.strain_pct:g}",
+            unit.show(row.cohesion_kpa),
+            number(row.phi_deg, 2),
+            " ".join(row.flags),
+        ]
+        line += [number(row.tan_phi, 3), unit.show(row.dependent_kpa)]
+        lines.append(
+            line + [unit.show(kpa) for curve in range(curve_count) for kpa in stresses.get(curve, (math.nan,) * 3)]
+        )
+    return headings, lines
+
+
+def peak_cohesion_text(analysis: "Analysis", unit: StressUnit) -> str:
+    peak, span_pct = analysis.peak_cohesion, analysis.curves.span_pct
+    if not (peak and span_pct):
+        return ""
+    remarks = [
+        *peak.flags,
+        *(["at the end of the range"] if min(abs(peak.strain_pct - end) for end in span_pct) < 1e-6 else []),
+    ]
+    text = f"Peak cohesion {unit.show_with_label(peak.cohesion_kpa)} at {peak.strain_pct:.2f} %"
+    return f"{text} ({', '.join(remarks)})" if remarks else text
+
+
+def flag_legend(rows: Sequence["StrengthRow"]) -> list[str]:
+    from engine.analysis._table import FLAG_MEANINGS
+
+    return [f"{flag}: {meaning}" for flag, meaning in FLAG_MEANINGS.items() if any(flag in row.flags for row in rows)]

@@ -1,0 +1,51 @@
+"""What the commands share."""
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from store._catalog import Store
+from store._folder import RunFolder
+from tui._wording import plain
+
+RunName = Annotated[str, Parameter(help="A run's folder or name.")]
+Json = Annotated[bool, Parameter(name="--json", negative="", help="Print JSON.")]
+Units = Annotated[str, Parameter(help="For stresses: kPa, kg/cm2, psi or tsf.")]
+Strains = Annotated[str | None, Parameter(help="In percent, like 0.75,1.5,3.")]
+Flag = Annotated[bool, Parameter(negative="")]
+# Filled in from --runs, wherever on the line that stands.
+TheStore = Annotated[Store, Parameter(parse=False)]
+
+
+def open_run(store: Store, name: str) -> RunFolder:
+    folder = store.find(name)
+    folder.read_manifest()
+    folder.check_logs()
+    return folder
+
+
+def tell(text: str) -> None:
+    """Progress and warnings go to stderr."""
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def print_json(content: object) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def print_path(path: Path) -> None:
+    print(path, flush=True)
+
+
+def print_columns(rows: Sequence[Sequence[str]], right_aligned: Sequence[int] = ()) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.rjust(width) if index in right_aligned else cell.ljust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())

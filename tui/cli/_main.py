@@ -1,0 +1,77 @@
+"""The `clayhop` command."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import App, CycloptsError, Parameter
+
+from store._catalog import Store
+from store._errors import ClayhopError, describe_os_error
+from store._stamps import software_version
+from tui.cli import _reporting, _running, _screens
+from tui.cli._common import tell
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+def _build_app() -> App:
+    app = App(name="clayhop", version=software_version, help_format="plaintext", result_action="return_value")
+    app.default(_screens.home)
+    for command in (
+        *(_screens.demo, _screens.watch),
+        *(
+            _running.plan,
+            _running.run,
+            _running.status,
+            _running.pause,
+            _running.resume,
+            _running.stop,
+            _running.note,
+        ),
+        *(_reporting.table, _reporting.summary, _reporting.export),
+    ):
+        app.command(command)
+    app.command(_running.list_runs, name="list")
+    app.command(_reporting.import_run, name="import")
+
+    @app.meta.default
+    def with_store(
+        *tokens: Annotated[str, Parameter(show=False, allow_leading_hyphen=True)],
+        runs: Annotated[
+            Path | None, Parameter(help="The folder of runs; else $CLAYHOP_RUNS, else ~/clayhop-runs.")
+        ] = None,
+    ) -> object:
+        command, bound, unparsed = app.parse_args(tokens, print_error=False, exit_on_error=False)
+        return command(*bound.args, **bound.kwargs, **{name: Store(runs) for name in unparsed})
+
+    return app.meta
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrices are small, and worker threads would take a core from a runner.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="replace")
+    try:
+        code = _build_app()(arguments, print_error=False, exit_on_error=False)
+        sys.stdout.flush()
+        return code if isinstance(code, int) else 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except CycloptsError as error:
+        tell(f"clayhop: {error} See --help.")
+    except OSError as error:
+        tell(f"clayhop: {describe_os_error(error)}")
+    except ClayhopError as error:
+        tell(f"clayhop: {error}")
+    return _BAD_INPUT

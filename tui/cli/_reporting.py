@@ -1,0 +1,211 @@
+"""Commands that bring data in and give results out. Imports wait until a command needs them."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+from store._catalog import Store
+from store._errors import ClayhopError
+from store._export import save_csv, write_csv
+from store._plan import Specimen
+from store._schema import decode_table
+from store._toml import read_document
+from store._units import find_stress_unit, parse_strains
+from tui._wording import flag_legend, number, origin_label, peak_cohesion_text, plain, table_cells
+from tui.cli._common import (
+    Flag,
+    Json,
+    RunName,
+    Strains,
+    TheStore,
+    Units,
+    print_columns,
+    print_json,
+    print_path,
+    tell,
+)
+
+if TYPE_CHECKING:
+    from engine._results import RunResults
+
+
+def _open_results(store: Store, name: str) -> "RunResults":
+    from engine._results import RunResults
+
+    return RunResults(store.find(name))
+
+
+def _warn_of_damage(results: "RunResults") -> None:
+    for problem in results.damage:
+        tell(f"Warning: {problem}")
+
+
+def _print_title(results: "RunResults") -> None:
+    manifest = results.manifest
+    print(plain(f"{manifest.title} ({origin_label(manifest)}). {manifest.source}").rstrip())
+
+
+def table(
+    run: RunName,
+    /,
+    *,
+    strains: Strains = None,
+    method: Literal["curves"] = "curves",
+    units: Units = "kPa",
+    truth: Flag = False,
+    csv: Flag = False,
+    store: TheStore,
+) -> None:
+    """Print cohesion and friction against strain.
+
+    Parameters
+    ----------
+    method
+        curves is the paper's: smooth curves through the points.
+    truth
+        Add the values that a simulated specimen really had.
+    csv
+        Print CSV.
+    """
+    from engine._grids import table_grid
+    from engine.analysis._table import strength_table
+
+    unit, results = find_stress_unit(units), _open_results(store, run)
+    _warn_of_damage(results)
+    if truth and not (results.manifest.rig and results.manifest.rig.simulator):
+        raise ClayhopError("Only a run made on a simulated rig has a known truth.", "Leave out --truth.")
+    rows = strength_table(results.analysis.curves, None if strains is None else parse_strains(strains))
+    if reason := results.why_no_table():
+        if not results.status.pid:
+            raise ClayhopError(reason, "`clayhop summary` and `clayhop export --what readings` show what there is.")
+        tell(reason)
+    true_values = None
+    if truth:
+        from rig.sim._rig import true_strength
+
+        true_values = true_strength(results.folder.path, [row.strain_pct for row in rows])
+    if csv:
+        write_csv(table_grid(results, rows, unit, true_values), sys.stdout)
+    else:
+        headings, lines = table_cells(rows, results.analysis.curve_count, unit)
+        if true_values is not None:
+            headings[3:3] = ["true c", "true φ°"]
+            for line, (cohesion_kpa, phi_deg) in zip(lines, true_values, strict=True):
+                line[3:3] = [unit.show(cohesion_kpa), number(phi_deg, 2)]
+        _print_title(results)
+        print(f"Stresses in {unit.label}. Corrections: {results.corrections}.")
+        print_columns([headings, *lines], [index for index, name in enumerate(headings) if name != "flags"])
+        print(peak_cohesion_text(results.analysis, unit))
+    sys.stdout.flush()
+    for meaning in flag_legend(rows):
+        tell(f"Flag {meaning}.")
+
+
+def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store: TheStore) -> None:
+    """Print a run's peak strength and peak cohesion. JSON is always in kPa."""
+    unit, results = find_stress_unit(units), _open_results(store, run)
+    strongest, cohesion = results.peak_deviator(), results.analysis.peak_cohesion
+    _warn_of_damage(results)
+    if json:
+        keys = ("peak_deviator_kpa", "strain_at_peak_pct", "sigma3_eff_at_peak_kpa")
+        print_json(
+            {"run": results.folder.name, "origin": results.manifest.origin, "state": results.status.state}
+            | dict(zip(keys, strongest or (None,) * 3, strict=True))
+            | {
+                "peak_cohesion_kpa": cohesion.cohesion_kpa if cohesion else None,
+                "strain_at_peak_cohesion_pct": cohesion.strain_pct if cohesion else None,
+                "peak_cohesion_flags": cohesion.flags if cohesion else [],
+            }
+        )
+        return
+    _print_title(results)
+    if strongest:
+        deviator_kpa, strain_pct, sigma3_eff_kpa = strongest
+        show = unit.show_with_label
+        print(f"Largest q {show(deviator_kpa)} at {strain_pct:.2f} %, σ3′ {show(sigma3_eff_kpa)}")
+    print(peak_cohesion_text(results.analysis, unit) or results.why_no_table())
+
+
+def export(
+    run: RunName,
+    /,
+    *,
+    what: Literal["table", "points", "readings", "events"] = "table",
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    strains: Strains = None,
+    units: Units = "kPa",
+    force: Flag = False,
+    store: TheStore,
+) -> None:
+    """Write part of a run as CSV.
+
+    Parameters
+    ----------
+    what
+        The part to write.
+    output
+        The file to write; stdout if left out.
+    force
+        Overwrite the file if it exists.
+    """
+    from engine._grids import export_grid
+
+    unit, results = find_stress_unit(units), _open_results(store, run)
+    grid = export_grid(results, what, unit, None if strains is None else parse_strains(strains))
+    _warn_of_damage(results)
+    if output is None or str(output) == "-":
+        write_csv(grid, sys.stdout)
+    else:
+        save_csv(grid, output.expanduser(), overwrite=force)
+        print_path(output)
+
+
+def import_run(
+    file: Path,
+    /,
+    *,
+    height: str | None = None,
+    diameter: str | None = None,
+    maps: Annotated[list[str] | None, Parameter(name="--map", negative="")] = None,
+    corrections: Path | None = None,
+    name: str = "",
+    origin: Literal["imported", "published", "simulated"] = "imported",
+    source: str = "",
+    store: TheStore,
+) -> None:
+    """Make a run from a table, labelled points or a raw log, and print its folder.
+
+    Parameters
+    ----------
+    file
+        Delimited text with a heading line.
+    height
+        At the start of shear, like 80mm. Needed with load and displacement.
+    diameter
+        At the start of shear, like 35.8mm.
+    maps
+        ROLE=COLUMN or ROLE=COLUMN:UNIT, for a column whose heading is not understood.
+    corrections
+        A TOML file of corrections to apply to load and displacement.
+    name
+        The run's name; the file's if left out.
+    origin
+        What kind of data this is. It is shown on every screen and export.
+    source
+        Where the data came from.
+    """
+    from engine._import_reduction import ImportCorrections
+    from engine._importing import ImportRequest, import_file
+
+    size = {key: text for key, text in (("height", height), ("diameter", diameter)) if text is not None}
+    try:
+        specimen = decode_table(size, Specimen) if size else None
+    except ClayhopError as error:
+        raise ClayhopError(error.cause.replace("This key", "It"), error.mend, f"--{error.key}") from None
+    settings = read_document(corrections, ImportCorrections) if corrections else None
+    folder, notes = import_file(store, ImportRequest(file, maps or (), specimen, settings, name, origin, source))
+    for text in notes:
+        tell(text)
+    print_path(folder.path)

@@ -1,0 +1,212 @@
+"""Commands that start and control runs. Imports wait until a command needs them, to keep the others quick."""
+
+import math
+import sys
+import time
+
+import msgspec
+
+from store._commands import send_command
+from store._errors import ClayhopError
+from store._folder import RunFolder
+from tui._wording import RUN_LIST_HEADINGS, origin_label, plain, run_list_cells, status_line
+from tui.cli._common import (
+    Flag,
+    Json,
+    RunName,
+    TheStore,
+    open_run,
+    print_columns,
+    print_json,
+    print_path,
+    tell,
+)
+
+_WAIT_POLL_S = 0.1
+_PROGRESS_EVERY_S = 5.0
+
+
+def plan(name: str | None = None, /, *, store: TheStore) -> None:
+    """List the templates, or print one as commented TOML.
+
+    Parameters
+    ----------
+    name
+        The template to print.
+    """
+    from store._files import read_text
+    from store._toml import MAX_BYTES, find_document
+    from tui._setup import load_plan
+
+    if name:
+        print(read_text(find_document(name, store.plans(), "template"), MAX_BYTES), end="")
+        return
+    rows = []
+    for known, path in store.plans().items():
+        try:
+            rows.append([plain(known), plain(load_plan(store, str(path)).title)])
+        except ClayhopError as error:
+            rows.append([plain(known), plain(f"cannot be used: {error}")])
+    print_columns(rows)
+
+
+def run(
+    plan: str,
+    /,
+    *,
+    rig: str,
+    soil: str | None = None,
+    speed: str = "1",
+    seed: int | None = None,
+    name: str | None = None,
+    wait: Flag = False,
+    store: TheStore,
+) -> int:
+    """Start a plan, detached, and print its run folder.
+
+    Parameters
+    ----------
+    plan
+        A template's name or a TOML file.
+    rig
+        A rig's name or profile file; sim is built in.
+    soil
+        For a simulated rig: kaolinite, boston-blue-clay, sandy-clay, ottawa-sand or a TOML file.
+    speed
+        For a simulated rig: times faster than real time, or max.
+    seed
+        For a simulated rig: the seed of its noise.
+    name
+        The specimen's name, in place of the plan's.
+    wait
+        Show progress, and exit 0 only if the run finishes.
+    """
+    from engine._plan_check import check_plan
+    from tui._setup import RunRequest, load_plan, load_profile
+
+    chosen = load_plan(store, plan)
+    if name:
+        chosen = msgspec.structs.replace(chosen, specimen=msgspec.structs.replace(chosen.specimen, name=name))
+    request = RunRequest(chosen, load_profile(store, rig), soil, seed, speed)
+    check = check_plan(request.plan, request.profile)
+    if check.errors:
+        for error in check.errors[:-1]:
+            tell(f"clayhop: {error.within(plan)}")
+        raise check.errors[-1].within(plan)
+    for warning in check.warnings:
+        tell(f"Warning: {warning}")
+    folder = request.start(store)
+    print_path(folder.path)
+    tell(f"Started ({origin_label(folder.read_manifest())}). The run goes on if you log out.")
+    return _wait_for(folder) if wait else 0
+
+
+def _wait_for(folder: RunFolder) -> int:
+    told_s, told_state = -math.inf, ""
+    try:
+        while True:
+            status = folder.read_status()
+            if status.state != told_state or time.monotonic() - told_s >= _PROGRESS_EVERY_S:
+                told_s, told_state = time.monotonic(), status.state
+                tell(status_line(status))
+            if status.state == "faulted":
+                tell(f"Safe state. {status.fault}")
+            if status.state not in ("running", "paused"):
+                return 0 if status.state == "finished" else 1
+            time.sleep(_WAIT_POLL_S)
+    except KeyboardInterrupt:
+        tell(f"The run goes on. To end it: clayhop stop {folder.name}")
+        raise
+
+
+def status(run: RunName, /, *, json: Json = False, store: TheStore) -> None:
+    """Show a run's state."""
+    folder = open_run(store, run)
+    manifest = folder.read_manifest()
+    now = folder.read_status(manifest)
+    readings = now.readings if now.pid else folder.count_readings()
+    progress = now.progress if now.pid else None
+    if json:
+        print_json(
+            {
+                "run": folder.name,
+                "state": now.state,
+                "stage": now.stage or None,
+                "pid": now.pid,
+                "readings": readings,
+                "time_s": now.time_s,
+                "strain_pct": now.latest.get("strain_pct"),
+                "phase": progress.phase if progress else None,
+                "waiting_for": progress.timer.waiting_for if progress else None,
+                "fault": now.fault or None,
+                "origin": manifest.origin,
+                "simulated": manifest.origin == "simulated",
+            }
+        )
+        return
+    print(plain(f"{folder.name} ({origin_label(manifest)}): {status_line(now)}"))
+    if now.fault:
+        print(plain(f"Safe state. {now.fault}"))
+    elif progress and now.state == "running":
+        print(f"Waiting for {progress.timer.waiting_for}.")
+    if now.state == "interrupted":
+        print(plain(f"It has no runner. To go on: clayhop resume {folder.name}"))
+
+
+def pause(run: RunName, /, *, store: TheStore) -> None:
+    """Stop the frame and hold the stresses."""
+    print(send_command(open_run(store, run), "pause"))
+
+
+def resume(run: RunName, /, *, speed: str | None = None, wait: Flag = False, store: TheStore) -> int:
+    """Go on after a pause, a fault or an interruption.
+
+    Parameters
+    ----------
+    speed
+        For a simulated rig: times faster than real time, or max.
+    wait
+        Show progress, and exit 0 only if the run finishes.
+    """
+    from engine._launch import resume_run
+
+    folder = open_run(store, run)
+    print(resume_run(folder, speed), flush=True)
+    return _wait_for(folder) if wait else 0
+
+
+def stop(run: RunName, /, *, store: TheStore) -> None:
+    """End a run for good: the frame stops and the pressures are held."""
+    from engine._launch import stop_run
+
+    print(stop_run(open_run(store, run)))
+
+
+def note(run: RunName, text: str, /, *, store: TheStore) -> None:
+    """Add a note to a live run's event log."""
+    send_command(open_run(store, run), "note", text)
+
+
+def list_runs(*, json: Json = False, store: TheStore) -> None:
+    """List the runs, and the samples after them."""
+    listings = store.list_runs()
+    if json:
+        print_json(
+            [
+                {
+                    "run": listing.folder.name,
+                    "folder": str(listing.folder.path),
+                    "state": listing.state,
+                    "origin": listing.manifest.origin if listing.manifest else None,
+                    "sample": listing.is_sample,
+                    "problem": listing.problem or None,
+                }
+                for listing in listings
+            ]
+        )
+        return
+    print_columns([RUN_LIST_HEADINGS, *map(run_list_cells, listings)])
+    sys.stdout.flush()
+    for listing in listings:
+        if listing.problem:
+            tell(listing.problem)

@@ -1,0 +1,49 @@
+"""Commands that open the terminal application."""
+
+import sys
+
+from store._catalog import Store
+from store._errors import ClayhopError
+from store._folder import RunFolder
+from tui.cli._common import RunName, TheStore, open_run, print_path, tell
+
+
+def _has_terminal() -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty()
+
+
+def _show(store: Store, folder: RunFolder | None) -> int:
+    if not _has_terminal():
+        raise ClayhopError(
+            "The screens need a terminal.", "Over SSH use `ssh -t`; `clayhop --help` lists the commands."
+        )
+    from tui._app import ClayhopApp
+
+    app = ClayhopApp(store, folder)
+    app.run()
+    for listing in store.list_runs():
+        if listing.is_live:
+            tell(f"The run {listing.folder.name} goes on ({listing.state}). Run clayhop again to watch it.")
+    return app.return_code or 0
+
+
+def home(*, store: TheStore) -> int:
+    """Run soil triaxial tests. With no command, open the list of runs."""
+    return _show(store, None)
+
+
+def watch(run: RunName, /, *, store: TheStore) -> int:
+    """Open one run on the screen."""
+    return _show(store, open_run(store, run))
+
+
+def demo(*, store: TheStore) -> int:
+    """Start a simulated H-13 test, about two minutes long, and watch it."""
+    from tui._setup import demo_request
+
+    folder = demo_request(store).start(store)
+    if _has_terminal():
+        return _show(store, folder)
+    print_path(folder.path)
+    tell("The simulated demo is running. There is no terminal to show it on; try `clayhop status`.")
+    return 0

@@ -1,0 +1,160 @@
+"""The list of runs."""
+
+import asyncio
+from typing import ClassVar
+
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.screen import Screen
+from textual.widgets import Footer, Input
+
+from store._catalog import Listing, Store, describe_run
+from store._errors import describe_os_error
+from store._folder import RunFolder
+from tui._preferences import Preferences
+from tui._wording import RUN_LIST_HEADINGS, run_list_cells
+from tui.screens._dialogs import Notice
+from tui.widgets._bars import Banner, Text, TitleBar
+from tui.widgets._field import text_input
+from tui.widgets._row_list import RowList
+
+_POLL_S = 2.0
+_HELP = """\
+↑ ↓      choose a run
+Enter    open it: live if it has not ended, otherwise in review
+n        start a new run
+/        search names, states, sources and dates; Esc clears the search
+q        quit; live runs go on
+
+To bring in a table or a log, use `clayhop import FILE`."""
+
+
+def _details(listing: Listing) -> str:
+    if not (manifest := listing.manifest):
+        return listing.problem
+    words = (manifest.title, manifest.plan.title if manifest.plan else "", manifest.source, manifest.created_by)
+    return ". ".join(filter(None, words))
+
+
+class HomeScreen(Screen[None]):
+    AUTO_FOCUS = "RowList"
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "open", "Open", key_display="Enter"),
+        Binding("n", "new_run", "New run"),
+        Binding("slash", "search", "Search"),
+        Binding("escape", "clear_search", show=False),
+        Binding("down", "move(1)", show=False),
+        Binding("up", "move(-1)", show=False),
+        Binding("question_mark,f1", "help", "Help"),
+        Binding("q", "app.quit", "Quit"),
+    ]
+
+    def __init__(self, store: Store, preferences: Preferences, first_run: RunFolder | None) -> None:
+        super().__init__()
+        self._store = store
+        self._preferences = preferences
+        self._first_run = first_run
+        self._listings: list[Listing] = []
+        self._matches: list[Listing] = []
+        self._rows = RowList()
+        self._search = text_input(id="search", hint="Press / to search")
+
+    def compose(self) -> ComposeResult:
+        yield from (TitleBar(), Banner(), self._search, self._rows, Text(id="details", classes="remarks"))
+        yield Footer(compact=True)
+
+    def on_mount(self) -> None:
+        self.query_one(TitleBar).show(f"clayhop  {self._store.root}")
+        self.set_interval(_POLL_S, self.on_screen_resume)
+        self._reload()
+        if self._first_run:
+            self.call_after_refresh(self._visit, self._first_run)
+
+    def on_screen_resume(self) -> None:
+        if self.is_active and not any(worker.group == "listing" for worker in self.workers):
+            self._reload()
+
+    @work(group="listing")
+    async def _reload(self) -> None:
+        banner = self.query_one(Banner)
+        try:
+            self._listings = await asyncio.to_thread(self._store.list_runs)
+        except OSError as error:
+            banner.announce(f"Cannot list the runs. {describe_os_error(error)}", alarm=True)
+            return
+        stalled = [each for each in self._listings if each.state in ("faulted", "interrupted")]
+        banner.announce("; ".join(f"{each.folder.name} is {each.state.upper()}" for each in stalled), alarm=True)
+        live = sum(listing.is_live for listing in self._listings)
+        self.query_one(TitleBar).show(f"clayhop  {self._store.root}", f"{live} live")
+        self._filter(keep_cursor=True)
+
+    def _filter(self, *, keep_cursor: bool) -> None:
+        chosen = self._chosen.folder if keep_cursor and self._chosen else None
+        words = self._search.value.casefold().split()
+        found = [
+            (listing, cells)
+            for listing in self._listings
+            if (cells := run_list_cells(listing))
+            and all(word in " ".join([*cells, _details(listing)]).casefold() for word in words)
+        ]
+        self._matches = [listing for listing, _ in found]
+        self._rows.show(RUN_LIST_HEADINGS, [cells for _, cells in found])
+        row = next((row for row, listing in enumerate(self._matches) if listing.folder == chosen), 0)
+        if row != self._rows.cursor:
+            self._rows.move_to(row)
+
+    @property
+    def _chosen(self) -> Listing | None:
+        return self._matches[self._rows.cursor] if self._matches else None
+
+    def on_row_list_cursor_moved(self) -> None:
+        self.query_one("#details", Text).show(
+            _details(self._chosen) if self._chosen else "No run matches. Esc clears the search."
+        )
+
+    def on_input_changed(self) -> None:
+        self._filter(keep_cursor=False)
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        self._rows.focus()
+        self.action_open()
+
+    def action_search(self) -> None:
+        self._search.focus()
+
+    def action_clear_search(self) -> None:
+        self._search.clear()
+        self._rows.focus()
+
+    def action_move(self, rows: int) -> None:
+        self._rows.focus().action_move(rows)
+
+    def action_open(self) -> None:
+        if self._chosen:
+            self._visit(self._chosen.folder)
+
+    @work
+    async def _visit(self, folder: RunFolder, *, just_started: bool = False) -> None:
+        # These bring in numpy and scipy, which the first frame should not wait for.
+        from tui.screens._live import LiveScreen
+        from tui.screens._review import ReviewScreen
+
+        listing = describe_run(folder)
+        if not listing.manifest:
+            self.app.push_screen(Notice(f"{folder.name} cannot be opened", [listing.problem]))
+            return
+        wanted: str | None = "review" if listing.state in ("finished", "stopped") and not just_started else "live"
+        while wanted:
+            screen = LiveScreen if wanted == "live" else ReviewScreen
+            wanted = await self.app.push_screen_wait(screen(folder, listing.manifest, self._preferences))
+
+    @work
+    async def action_new_run(self) -> None:
+        from tui.screens._new_run import NewRunScreen
+
+        if folder := await self.app.push_screen_wait(NewRunScreen(self._store)):
+            self._visit(folder, just_started=True)
+
+    def action_help(self) -> None:
+        self.app.push_screen(Notice("Keys", [_HELP]))

@@ -1,0 +1,90 @@
+"""Reviewing a run: its table, its points and its export."""
+
+from typing import ClassVar
+
+from textual import work
+from textual.binding import Binding, BindingType
+from textual.widget import Widget
+
+from engine._grids import Exportable
+from store._errors import ClayhopError
+from store._units import parse_strains
+from tui._snapshot import Snapshot
+from tui._wording import peak_cohesion_text
+from tui.screens._dialogs import Notice, Prompt
+from tui.screens._export import ExportDialog
+from tui.screens._run import RunScreen
+from tui.widgets._bars import Text
+
+_TABLE_VIEW, _POINTS_VIEW, _LOG_VIEW = "5", "6", "7"
+_EXPORT_OF_VIEW: dict[str, Exportable] = {_POINTS_VIEW: "points", _LOG_VIEW: "events"}
+
+
+class ReviewScreen(RunScreen):
+    HELP_TEXT = """\
+s        choose the strains of the table
+x        in the points view, leave a point out or put it back
+e        export the table, points, readings or events as CSV
+v        back to the live screen, if the run has not ended
+"""
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("s", "strains", "Strains"),
+        Binding("u", "units", "Units"),
+        Binding("x", "toggle_point", "Point out/in"),
+        Binding("e", "export", "Export"),
+        Binding("v", "live", "Live"),
+        Binding("escape", "dismiss", "Back"),
+        Binding("question_mark,f1", "help", "Help"),
+        Binding("q", "app.quit", "Quit"),
+    ]
+
+    def heading(self) -> Widget:
+        return Text(id="summary", classes="remarks")
+
+    def show_heading(self, run: Snapshot) -> None:
+        statuses = [point.status for point in run.analysis.points]
+        counts = ", ".join(f"{statuses.count(status)} {status}" for status in ("accepted", "discarded", "left out"))
+        lines = [
+            ". ".join(filter(None, (run.manifest.title, run.manifest.source))),
+            peak_cohesion_text(run.analysis, self.preferences.unit),
+            f"Points: {counts}. Corrections: {run.corrections}.",
+        ]
+        self.query_one("#summary", Text).show("\n".join(filter(None, lines)))
+
+    def usual_view(self, run: Snapshot) -> str:
+        return "1" if run.why_no_table else _TABLE_VIEW
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "live" or bool(self.run and self.run.status.state not in ("finished", "stopped"))
+
+    def action_live(self) -> None:
+        self.dismiss("live")
+
+    @work
+    async def action_strains(self) -> None:
+        prompt = Prompt(
+            f"Strains of the table ({self.origin})",
+            "In percent, like 0.75, 1.5, 3. Leave it empty for the usual ones.",
+            lambda text: parse_strains(text) if text.strip() else [],
+            ", ".join(f"{strain_pct:g}" for strain_pct in self.views.strains_pct or ()),
+        )
+        if (strains_pct := await self.app.push_screen_wait(prompt)) is not None:
+            self.views.strains_pct = strains_pct or None
+            self.action_view(_TABLE_VIEW)
+
+    def action_toggle_point(self) -> None:
+        if self.view != _POINTS_VIEW:
+            self.action_view(_POINTS_VIEW)
+        elif point := self.views.chosen_point:
+            try:
+                self.folder.review_point(point.number, use=point.status != "accepted")
+            except ClayhopError as error:
+                self.app.push_screen(Notice(f"Not done ({self.origin})", [str(error)]))
+            self.reread()
+
+    @work
+    async def action_export(self) -> None:
+        what = _EXPORT_OF_VIEW.get(self.view, "readings" if self.run and self.run.why_no_table else "table")
+        dialog = ExportDialog(self.folder, self.origin, what, self.preferences.unit, self.views.strains_pct)
+        if path := await self.app.push_screen_wait(dialog):
+            self.app.push_screen(Notice(f"Saved ({self.origin})", [str(path)]))

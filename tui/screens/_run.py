@@ -1,0 +1,165 @@
+"""What the live and review screens share: a run that is read in the background, and its views."""
+
+import asyncio
+import contextlib
+from typing import ClassVar
+
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.content import Content
+from textual.screen import Screen
+from textual.widget import Widget
+from textual.widgets import Footer, Static
+
+from engine._results import RunResults
+from engine.analysis._table import FLAG_MEANINGS
+from store._errors import ClayhopError, describe_os_error
+from store._folder import RunFolder
+from store._manifest import Manifest
+from tui._preferences import Preferences
+from tui._snapshot import Snapshot
+from tui._wording import origin_label
+from tui.screens._dialogs import Notice
+from tui.widgets._bars import Banner, TitleBar
+from tui.widgets._run_views import VIEWS, RunViews
+
+_POLL_S = 0.5
+_ROOMY = (110, 34)
+_SHARED_HELP = """\
+0 to 7   choose a view; Tab steps through them
+← →      move a cursor over the charts, or scroll a table
++ -      zoom the charts in and out
+u        change units: kPa, kg/cm², psi, tsf
+b        draw charts with blocks, for terminals without braille
+Esc      back to the list of runs
+q        quit; a live run goes on
+"""
+
+
+class RunScreen(Screen[str | None]):
+    """Closes with the name of the screen to show next, if there is one."""
+
+    HELP_TEXT: ClassVar[str] = ""
+    AUTO_FOCUS = ""
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(Binding(key, f"view('{key}')", show=False) for key in VIEWS),
+        Binding("tab", "step_view(1)", show=False),
+        Binding("shift+tab", "step_view(-1)", show=False),
+        Binding("left", "cursor(-1)", show=False),
+        Binding("right", "cursor(1)", show=False),
+        Binding("plus,equals_sign", "zoom(2)", show=False),
+        Binding("minus", "zoom(0.5)", show=False),
+        Binding("b", "blocks", show=False),
+        Binding("u", "units", show=False),
+        Binding("escape", "dismiss", show=False),
+    ]
+
+    def __init__(self, folder: RunFolder, manifest: Manifest, preferences: Preferences) -> None:
+        super().__init__()
+        self.folder = folder
+        self.preferences = preferences
+        self.origin = origin_label(manifest)
+        self.run: Snapshot | None = None
+        self.views = RunViews(preferences)
+        self.view = ""
+        self._chosen_view = ""
+        self._wake = asyncio.Event()
+
+    def heading(self) -> Widget:
+        raise NotImplementedError
+
+    def show_heading(self, run: Snapshot) -> None:
+        raise NotImplementedError
+
+    def usual_view(self, run: Snapshot) -> str:
+        """The view on a small screen, until the operator chooses one."""
+        raise NotImplementedError
+
+    def compose(self) -> ComposeResult:
+        yield from (TitleBar(), Banner("Reading the run…"), self.heading())
+        yield from (Static(id="tabs", classes="line"), self.views, Footer(compact=True))
+
+    def on_mount(self) -> None:
+        self.query_one(TitleBar).show(self.folder.name, self.origin)
+        self._follow()
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+    def reread(self) -> None:
+        self._wake.set()
+
+    @work
+    async def _follow(self) -> None:
+        results: RunResults | None = None
+        while True:
+            self._wake.clear()
+            try:
+                results = results or await asyncio.to_thread(RunResults, self.folder)
+                last, self.run = self.run, await asyncio.to_thread(Snapshot.take, results)
+                if not last or last.status.state != self.run.status.state:
+                    self.refresh_bindings()
+                self.redraw()
+            except (ClayhopError, OSError) as error:
+                cause = describe_os_error(error) if isinstance(error, OSError) else error
+                self.query_one(Banner).announce(f"CANNOT READ THE RUN. {cause}", alarm=True)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._wake.wait(), _POLL_S)
+
+    def redraw(self) -> None:
+        if not (run := self.run):
+            return
+        status = run.status
+        speed = f" ×{status.speed}" if status.pid and status.speed not in ("", "1") else ""
+        self.query_one(TitleBar).show(self.folder.name, f"{self.origin}{speed}  {status.state.upper()}")
+        self.query_one(Banner).announce(self.banner_text(run), alarm=status.state in ("faulted", "interrupted"))
+        self.show_heading(run)
+        roomy = self.size.width >= _ROOMY[0] and self.size.height >= _ROOMY[1]
+        view = self._chosen_view or ("0" if roomy else self.usual_view(run))
+        if view != self.view:
+            self.view = view
+            tabs = (
+                (f"[{key} {name}]", "bold reverse") if key == view else f" {key} {name} "
+                for key, (name, _) in VIEWS.items()
+            )
+            self.query_one("#tabs", Static).update(Content.assemble(*tabs))
+            self.refresh_bindings()
+        self.views.show(run, view)
+
+    def banner_text(self, run: Snapshot) -> str:
+        if run.status.state == "faulted":
+            return f"SAFE STATE: frame stopped, pressures held. {run.status.fault}"
+        if run.status.state == "interrupted":
+            return "INTERRUPTED: the run has no runner. On the live screen, r resumes it."
+        return " ".join(run.damage)
+
+    def action_view(self, key: str) -> None:
+        self._chosen_view = key
+        self.redraw()
+
+    def action_step_view(self, direction: int) -> None:
+        keys = list(VIEWS)
+        self.action_view(keys[(keys.index(self.view or keys[0]) + direction) % len(keys)])
+
+    def action_cursor(self, direction: int) -> None:
+        for chart in self.views.charts:
+            chart.move_cursor(direction)
+
+    def action_zoom(self, factor: float) -> None:
+        for chart in self.views.charts:
+            chart.zoom(factor)
+
+    def action_units(self) -> None:
+        self.preferences.next_unit()
+        self.redraw()
+
+    def action_blocks(self) -> None:
+        self.preferences.block_charts = not self.preferences.block_charts
+        self.redraw()
+
+    def action_help(self) -> None:
+        flags = [f"{flag}: {meaning}" for flag, meaning in FLAG_MEANINGS.items()]
+        self.app.push_screen(
+            Notice(f"Keys ({self.origin})", [self.HELP_TEXT + _SHARED_HELP, "Flags in the table", *flags])
+        )

@@ -1,0 +1,51 @@
+"""Lines of text that redraw only when they change."""
+
+from textual.content import Content
+from textual.widgets import Static
+
+from tui._wording import plain
+
+
+class Text(Static):
+    """Shows its text as it is: never as markup, and with no control characters."""
+
+    def __init__(self, text: str = "", *, id: str | None = None, classes: str | None = None) -> None:
+        super().__init__(self._clean(text), id=id, classes=classes, markup=False)
+        self.text = text
+
+    @staticmethod
+    def _clean(text: str) -> str:
+        return "\n".join(map(plain, text.split("\n")))
+
+    def show(self, text: str) -> None:
+        if text != self.text:
+            self.text = text
+            self.update(self._clean(text), layout=self.styles.height is None or self.styles.height.is_auto)
+
+
+class TitleBar(Static):
+    """The name gives way to the labels, so SIMULATED and the state are never cut off."""
+
+    _parts = ("", "")
+
+    def show(self, name: str, labels: str = "") -> None:
+        if (name, labels) != self._parts:
+            self._parts = (name, labels)
+            self.refresh()
+
+    def render(self) -> Content:
+        name, labels = map(plain, self._parts)
+        room = max(self.size.width - len(labels) - 1, 1)
+        return Content.assemble(Content(name).truncate(room, ellipsis=True, pad=True), " ", (labels, "bold"))
+
+
+class Banner(Text):
+    """Stays for as long as its cause does."""
+
+    def on_mount(self) -> None:
+        self.display = bool(self.text)
+
+    def announce(self, text: str, *, alarm: bool = False) -> None:
+        self.show(text)
+        self.display = bool(text)
+        self.set_class(alarm, "alarm")

@@ -1,0 +1,39 @@
+"""One labelled line of a form."""
+
+from collections.abc import Iterable
+
+from textual.app import ComposeResult
+from textual.containers import Horizontal
+from textual.content import Content
+from textual.widget import Widget
+from textual.widgets import Input, Select
+
+from tui._wording import plain
+from tui.widgets._bars import Text
+
+
+def text_input(value: str = "", *, id: str | None = None, name: str | None = None, hint: str = "") -> Input:
+    box = Input(plain(value), hint, id=id, name=name, compact=True)
+    # A blinking cursor sends a line to the terminal twice a second.
+    box.cursor_blink = False
+    return box
+
+
+def choice(names: Iterable[str], chosen: str, *, id: str) -> Select[str]:
+    return Select(
+        [(Content(plain(name)), name) for name in names], value=chosen, allow_blank=False, id=id, compact=True
+    )
+
+
+class Field(Horizontal):
+    def __init__(self, label: str, control: Widget, *, classes: str | None = None) -> None:
+        super().__init__(classes=classes)
+        self.label = label
+        self.control = control
+        self._mark = Text(classes="mark")
+
+    def compose(self) -> ComposeResult:
+        yield from (Text(self.label, classes="label"), self._mark, self.control)
+
+    def mark(self, *, wrong: bool) -> None:
+        self._mark.show("!" if wrong else "")

@@ -1,0 +1,85 @@
+"""The stage and its hops, the equilibrium timers, and the readings."""
+
+from textual.app import ComposeResult
+from textual.containers import Horizontal
+
+from store._records import Status, curve_name
+from store._units import StressUnit, format_duration
+from tui._snapshot import Snapshot
+from tui._wording import number
+from tui.widgets._bars import Text
+
+
+def _stage_lines(run: Snapshot, unit: StressUnit) -> list[str]:
+    status = run.status
+    if not (status.progress and run.manifest.plan):
+        return ["Starting"]
+    lines = [
+        f"Stage  {status.stage_number}/{len(run.manifest.plan.stages)} {status.stage}",
+        f"Phase  {status.progress.phase}",
+    ]
+    if hop := status.progress.hop:
+        lines += [
+            f"Level  {curve_name(hop.curve, len(hop.levels_kpa))} {unit.show_with_label(hop.levels_kpa[hop.curve])}",
+            f"Hops   {hop.hops}",
+            f"Points {hop.points_taken} taken",
+            f"       {hop.points_discarded} discarded",
+        ]
+    return lines
+
+
+def _timer_lines(status: Status) -> list[str]:
+    if status.state != "running" or not status.progress:
+        return ["No timer runs while the", f"run is {status.state}."]
+    timer = status.progress.timer
+    waits = (("Elapsed", timer.elapsed_s), ("Shortest", timer.shortest_s), ("Longest", timer.longest_s))
+    return [
+        "Waiting for",
+        timer.waiting_for,
+        *(f"{name:9}{format_duration(wait_s)}" for name, wait_s in waits if wait_s is not None),
+        f"{'Left':9}" + ("not known" if timer.left_s is None else f"~{format_duration(timer.left_s)}"),
+    ]
+
+
+def _reading_lines(status: Status, unit: StressUnit) -> list[str]:
+    value = status.value
+    stresses = {
+        "q": value("deviator_kpa"),
+        "σ1′": value("sigma1_eff_kpa"),
+        "σ3′": value("cell_kpa") - value("pore_kpa"),
+        "u": value("pore_kpa"),
+        "cell": value("cell_kpa"),
+        "back": value("back_kpa"),
+    }
+    others = [
+        f"ε {number(value('strain_pct'), 3):>9} %",
+        f"load {number(value('load_n'), 1):>6} N",
+        f"disp {number(value('displacement_mm'), 3):>6} mm",
+        f"vol {number(value('volume_mm3') / 1000, 3):>7} mL",
+        "run time",
+        format_duration(status.time_s),
+    ]
+    return [
+        f"{name:4}{unit.show(kpa):>7}  {other}" for (name, kpa), other in zip(stresses.items(), others, strict=True)
+    ]
+
+
+class LivePanels(Horizontal):
+    def compose(self) -> ComposeResult:
+        yield from (Text(id="stage"), Text(id="timer"), Text(id="readings"))
+
+    def show(self, run: Snapshot, unit: StressUnit) -> None:
+        progress = run.status.progress
+        for name, title, lines in (
+            ("stage", "Hop status" if progress and progress.hop else "Stage", _stage_lines(run, unit)),
+            ("timer", "Equilibrium", _timer_lines(run.status)),
+            (
+                "readings",
+                f"{'Readings' if run.status.pid else 'Last readings'} ({unit.label})",
+                _reading_lines(run.status, unit),
+            ),
+        ):
+            panel = self.query_one(f"#{name}", Text)
+            if panel.border_title != title:
+                panel.border_title = title
+            panel.show("\n".join(lines))

@@ -1,0 +1,94 @@
+"""A table with a cursor that draws only the rows in view, however many there are."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from rich.cells import cell_len, set_cell_size
+from rich.segment import Segment
+from textual import events
+from textual.binding import Binding, BindingType
+from textual.geometry import Size
+from textual.message import Message
+from textual.scroll_view import ScrollView
+from textual.strip import Strip
+
+_SIDEWAYS_CELLS = 16
+
+
+class RowList(ScrollView, can_focus=True):
+    COMPONENT_CLASSES: ClassVar[set[str]] = {"row-list--heading", "row-list--cursor"}
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up", "move(-1)", show=False),
+        Binding("down", "move(1)", show=False),
+        Binding("pageup", "page(-1)", show=False),
+        Binding("pagedown", "page(1)", show=False),
+        Binding("home", "move(-1000000000)", show=False),
+        Binding("end", "move(1000000000)", show=False),
+        Binding("left", "sideways(-1)", show=False),
+        Binding("right", "sideways(1)", show=False),
+    ]
+
+    class CursorMoved(Message):
+        pass
+
+    def __init__(self, *, id: str | None = None, follow_end: bool = False) -> None:
+        super().__init__(id=id)
+        self.cursor = 0
+        self._follow_end = follow_end
+        self._headings: Sequence[str] = ()
+        self._rows: Sequence[Sequence[str]] = ()
+        self._right_aligned: Sequence[int] = ()
+        self._widths: list[int] = []
+
+    def show(self, headings: Sequence[str], rows: Sequence[Sequence[str]], right_aligned: Sequence[int] = ()) -> None:
+        if (headings, rows) == (self._headings, self._rows):
+            return
+        follow = self._follow_end and self.cursor >= len(self._rows) - 1
+        self._headings, self._rows, self._right_aligned = headings, rows, right_aligned
+        self._widths = [max(map(cell_len, column)) for column in zip(headings, *rows, strict=True)]
+        self.virtual_size = Size(sum(self._widths) + 2 * len(self._widths), len(rows) + 1)
+        self.move_to(len(rows) - 1 if follow else self.cursor)
+        self.call_after_refresh(self._reveal_cursor)
+
+    def move_to(self, row: int) -> None:
+        self.cursor = max(0, min(row, len(self._rows) - 1))
+        self._reveal_cursor()
+        self.refresh()
+        self.post_message(self.CursorMoved())
+
+    def _reveal_cursor(self) -> None:
+        rows_in_view = max(1, self.scrollable_content_region.height - 1)
+        top = min(max(self.scroll_offset.y, self.cursor - rows_in_view + 1), self.cursor)
+        self.scroll_to(y=top, animate=False, immediate=True)
+
+    def on_resize(self) -> None:
+        self.call_after_refresh(self._reveal_cursor)
+
+    def on_click(self, event: events.Click) -> None:
+        if event.y:
+            self.move_to(self.scroll_offset.y + event.y - 1)
+
+    def action_move(self, rows: int) -> None:
+        self.move_to(self.cursor + rows)
+
+    def action_page(self, pages: int) -> None:
+        self.move_to(self.cursor + pages * max(1, self.size.height - 2))
+
+    def action_sideways(self, direction: int) -> None:
+        self.scroll_relative(x=direction * _SIDEWAYS_CELLS, animate=False)
+
+    def render_line(self, y: int) -> Strip:
+        row = self.scroll_offset.y + y - 1
+        cells, style, pointer = self._headings, self.get_component_rich_style("row-list--heading"), " "
+        if y and row >= len(self._rows):
+            return Strip.blank(self.size.width, self.rich_style)
+        if y:
+            cells, style = self._rows[row], self.rich_style
+        if y and row == self.cursor:
+            style, pointer = self.get_component_rich_style("row-list--cursor"), ">"
+        text = pointer + "  ".join(
+            cell.rjust(width) if index in self._right_aligned else set_cell_size(cell, width)
+            for index, (cell, width) in enumerate(zip(cells, self._widths, strict=True))
+        )
+        left = self.scroll_offset.x
+        return Strip([Segment(text, style)]).crop_extend(left, left + self.size.width, style)

@@ -1,0 +1,111 @@
+"""The charts and tables of a run, a few at a time."""
+
+from collections.abc import Sequence
+
+from textual.app import ComposeResult
+from textual.containers import Container, Vertical
+
+from engine.analysis._table import strength_table
+from store._records import Point, curve_name
+from tui._preferences import Preferences
+from tui._run_charts import CHARTS
+from tui._snapshot import Snapshot
+from tui._wording import event_cells, flag_legend, table_cells
+from tui.widgets._bars import Text
+from tui.widgets._chart import Chart
+from tui.widgets._row_list import RowList
+
+# The key, the tab's name and its panes.
+VIEWS = {
+    "1": ("q–ε", ("stress-strain",)),
+    "2": ("σ1′,u", ("sigma1", "pore")),
+    "3": ("c,φ", ("cohesion", "friction")),
+    "4": ("consolidation", ("log-time", "root-time")),
+    "5": ("table", ("table",)),
+    "6": ("points", ("points",)),
+    "7": ("log", ("log",)),
+    "0": ("all", ("stress-strain", "cohesion", "sigma1", "pore", "friction")),
+}
+_ALL_IN_CONSOLIDATION = ("log-time", "root-time", "sigma1", "pore")
+_ALL_WITHOUT_READINGS = ("stress-strain", "cohesion", "friction", "table")
+
+
+class RunViews(Container):
+    def __init__(self, preferences: Preferences) -> None:
+        super().__init__()
+        self.strains_pct: Sequence[float] | None = None
+        self._preferences = preferences
+        self._points: list[Point] = []
+        self._panes: tuple[str, ...] = ()
+        self._shown: object = None
+
+    def compose(self) -> ComposeResult:
+        yield from map(Chart, CHARTS)
+        with Vertical(id="table"):
+            yield RowList(id="table-rows")
+            yield Text(id="table-remarks", classes="remarks")
+        yield RowList(id="points")
+        yield RowList(id="log", follow_end=True)
+
+    def on_mount(self) -> None:
+        for pane in self.children:
+            pane.display = False
+
+    @property
+    def charts(self) -> list[Chart]:
+        return [chart for chart in self.query(Chart) if chart.id in self._panes]
+
+    @property
+    def chosen_point(self) -> Point | None:
+        return self._points[self.query_one("#points", RowList).cursor] if self._points else None
+
+    def show(self, run: Snapshot, view: str) -> None:
+        panes = VIEWS[view][1]
+        if view == "0" and run.status.pid and run.status.stage == "consolidate":
+            panes = _ALL_IN_CONSOLIDATION
+        elif view == "0" and not run.manifest.plan and not len(run.columns["time_s"]):
+            panes = _ALL_WITHOUT_READINGS
+        unit, blocks = self._preferences.unit, self._preferences.block_charts
+        shown = (panes, len(run.columns["time_s"]), len(run.events), run.status.pid, unit, blocks, self.strains_pct)
+        if shown == self._shown:
+            return
+        self._shown = shown
+        if panes != self._panes:
+            self._arrange(panes)
+        for chart in self.charts:
+            chart.show(CHARTS[str(chart.id)](run, unit), blocks=blocks)
+        if "table" in panes:
+            self._show_table(run)
+        if "points" in panes:
+            self._show_points(run)
+        if "log" in panes:
+            self.query_one("#log", RowList).show(("Run time", "Event"), [event_cells(each) for each in run.events], [0])
+
+    def _arrange(self, panes: tuple[str, ...]) -> None:
+        self._panes = panes
+        self.set_classes(f"panes-{len(panes)}")
+        for pane in self.children:
+            pane.display = pane.id in panes
+        rows = self.query(f"RowList#{panes[0]}, #{panes[0]} RowList")
+        self.screen.set_focus(rows.first() if rows else None)
+
+    def _show_table(self, run: Snapshot) -> None:
+        unit = self._preferences.unit
+        rows = strength_table(run.analysis.curves, self.strains_pct)
+        headings, cells = table_cells(rows, run.analysis.curve_count, unit)
+        numbers = [index for index, heading in enumerate(headings) if heading != "flags"]
+        self.query_one("#table-rows", RowList).show(headings, cells, numbers)
+        remarks = [run.why_no_table or f"Stresses in {unit.label}. Arrow keys scroll.", *flag_legend(rows)]
+        self.query_one("#table-remarks", Text).show("\n".join(remarks))
+
+    def _show_points(self, run: Snapshot) -> None:
+        unit, self._points = self._preferences.unit, run.analysis.points
+        cells = [
+            [
+                *(str(point.number), curve_name(point.curve, run.analysis.curve_count), f"{point.strain_pct:.3f}"),
+                *(unit.show(point.deviator_kpa), unit.show(point.sigma1_eff_kpa), point.status, " ".join(point.flags)),
+            ]
+            for point in self._points
+        ]
+        headings = ("Point", "Curve", "ε %", f"q {unit.label}", f"σ1′ {unit.label}", "Status", "Flags")
+        self.query_one("#points", RowList).show(headings, cells, [0, 2, 3, 4])
