@@ -29,10 +29,13 @@ def _point_series(points: Sequence[Point], unit: StressUnit, colour: str, marker
 def stress_strain(run: Snapshot, unit: StressUnit) -> ChartSpec:
     count, points = run.analysis.curve_count, run.analysis.points
     strain_pct, deviator = run.columns["strain_pct"], run.columns["deviator_kpa"] / unit.kpa
-    # Where the curves are known they stand for the readings, whose hops would only fill the gap with ink.
+    # Until the chart is zoomed, the curves stand for the readings, whose hops would only fill the gap with ink.
     first_pct, last_pct = run.analysis.curves.span_pct or (np.inf, np.inf)
     outside = np.where((strain_pct < first_pct) | (strain_pct > last_pct), deviator, np.nan)
-    series = [Series(strain_pct, outside, _TRACE_COLOUR, name="" if run.dense_rows else "q")]
+    series = [
+        Series(strain_pct, outside, _TRACE_COLOUR, name="" if run.dense_rows else "q"),
+        Series(strain_pct, deviator, _TRACE_COLOUR, least_zoom=4),
+    ]
     markers = []
     accepted = [point for point in points if point.status == "accepted"]
     for curve in range(count):

@@ -61,7 +61,8 @@ class TabulatedCurves:
             if line := fit_line(circles):
                 sigma3_kpa = np.array([circles[0].sigma3_eff_kpa, circles[-1].sigma3_eff_kpa])
                 ends[strain_pct] = [sigma3_kpa, [line.deviator_kpa(each) for each in sigma3_kpa]]
-        self.own_strains_pct = list(ends)
+        self._fitted_pct = list(ends)
+        self.own_strains_pct = [at for at, known in self._known.items() if len(known.circles) > 1]
         self.span_pct = (min(ends), max(ends)) if ends else None
         self._between = PchipInterpolator(list(ends), list(ends.values())) if len(ends) > 1 else None
 
@@ -72,12 +73,12 @@ class TabulatedCurves:
         known = next((known for at, known in self._known.items() if _covers([at], strain_pct)), None)
         if known and len(known.circles) > 1:
             return known
-        if not (self._between and _covers(self.own_strains_pct, strain_pct)):
+        if not (self._between and _covers(self._fitted_pct, strain_pct)):
             return Section([], set())
         sigma3_kpa, deviator_kpa = self._between(strain_pct).tolist()
         ends = zip((0, self._last_curve), sigma3_kpa, deviator_kpa, strict=True)
-        after = int(np.searchsorted(self.own_strains_pct, strain_pct))
-        flags = {"interpolated"}.union(*(self._known[at].flags for at in self.own_strains_pct[after - 1 : after + 1]))
+        after = int(np.searchsorted(self._fitted_pct, strain_pct))
+        flags = {"interpolated"}.union(*(self._known[at].flags for at in self._fitted_pct[after - 1 : after + 1]))
         return Section([Circle(curve, sigma3 + deviator, deviator) for curve, sigma3, deviator in ends], flags)
 
 

@@ -8,7 +8,7 @@ import math
 import msgspec
 
 from engine.analysis._corrections import Reducer
-from engine.stages._pore_control import steer_sigma1
+from engine.stages._pore_control import PoreControl
 from engine.stages._stage import Bench, Stage, Stresses
 from engine.stages._visit import Visit
 from store._errors import ClayhopError
@@ -23,6 +23,7 @@ class CfsState(msgspec.Struct):
 
     started_s: float
     confirmations: int = 0
+    control: PoreControl = msgspec.field(default_factory=PoreControl)
     datum: Reading | None = None
     visit: Visit | None = None
     first: Point | None = None
@@ -63,7 +64,9 @@ class CfsStage(Stage):
     def hold(self, reading: Reading, step_s: float) -> None:
         if visit := self.state.visit:
             sigma1_eff_kpa = self._stresses.sigma1_eff_kpa
-            steer_sigma1(self._set_points, reading, sigma1_eff_kpa, visit.level_kpa, step_s, self._bench.profile)
+            self.state.control.steer(
+                self._set_points, reading, sigma1_eff_kpa, visit.level_kpa, step_s, self._bench.profile
+            )
 
     def step(self, reading: Reading, step_s: float) -> None:
         spec, state, time_s = self._spec, self.state, reading.time_s

@@ -1,34 +1,51 @@
 """Holds σ1′ at a target by moving the back pressure."""
 
+import msgspec
+
 from rig._roles import SetPoints
 from store._profile import RigProfile
 from store._records import Reading
 
 # Times the controller's response: a damping ratio of about 0.7 on the stiffest soil.
 _LOOP_GAIN = 0.5
+# The drift is learnt over this many of the controller's response times, and only near the target.
+_DRIFT_RESPONSES = 17.0
+_NEAR_TARGET_KPA = 4.0
 # A set point that ran far ahead of a slow pump would overshoot when the pump caught up.
 _GREATEST_LEAD_KPA = 20.0
 
 
-def steer_sigma1(
-    set_points: SetPoints,
-    reading: Reading,
-    sigma1_eff_kpa: float,
-    target_kpa: float,
-    step_s: float,
-    rig: RigProfile,
-) -> None:
-    """An integral controller.
+class PoreControl(msgspec.Struct):
+    """An integral controller that also learns how fast u has to drift to keep up with q.
 
     Raising u also lowers q, so σ1′ can move by up to σ1′/σ3′ times as much as u does. Dividing the
     gain by that ratio keeps a free-draining sand from ringing, with no knowledge of the soil.
     """
-    stress_ratio = min(max(sigma1_eff_kpa / max(reading.cell_kpa - reading.pore_kpa, 1.0), 1.0), 10.0)
-    gain = _LOOP_GAIN * step_s / (rig.apparatus.pressure_response_s + step_s) / stress_ratio
-    most_kpa = rig.apparatus.pressure_rate_kpa_per_s * step_s
-    change_kpa = max(-most_kpa, min(most_kpa, gain * (sigma1_eff_kpa - target_kpa)))
-    lead_kpa = set_points.back_set_kpa - reading.back_kpa
-    if abs(lead_kpa) > _GREATEST_LEAD_KPA and lead_kpa * change_kpa > 0:
-        return
-    ceiling_kpa = min(rig.limits.max_back_pressure_kpa, set_points.cell_set_kpa - rig.limits.min_sigma3_eff_kpa / 2)
-    set_points.back_set_kpa = max(0.0, min(ceiling_kpa, set_points.back_set_kpa + change_kpa))
+
+    drift_kpa_per_s: float = 0.0
+
+    def steer(
+        self,
+        set_points: SetPoints,
+        reading: Reading,
+        sigma1_kpa: float,
+        target_kpa: float,
+        step_s: float,
+        rig: RigProfile,
+    ) -> None:
+        stress_ratio = min(max(sigma1_kpa / max(reading.cell_kpa - reading.pore_kpa, 1.0), 1.0), 10.0)
+        response_s = rig.apparatus.pressure_response_s + step_s
+        rate_kpa_per_s = _LOOP_GAIN / response_s / stress_ratio * (sigma1_kpa - target_kpa)
+        if abs(sigma1_kpa - target_kpa) < _NEAR_TARGET_KPA:
+            self.drift_kpa_per_s += rate_kpa_per_s * step_s / (_DRIFT_RESPONSES * response_s)
+        else:
+            self.drift_kpa_per_s *= 1 - step_s / (_DRIFT_RESPONSES * response_s)
+        fastest = rig.apparatus.pressure_rate_kpa_per_s
+        change_kpa = max(-fastest, min(fastest, rate_kpa_per_s + self.drift_kpa_per_s)) * step_s
+        lead_kpa = set_points.back_set_kpa - reading.back_kpa
+        if abs(lead_kpa) > _GREATEST_LEAD_KPA and lead_kpa * change_kpa > 0:
+            return
+        # Just past the limits, so that a level that cannot be held trips them instead of being quietly missed.
+        limits = rig.limits
+        ceiling_kpa = min(limits.max_back_pressure_kpa + 0.5, set_points.cell_set_kpa - limits.min_sigma3_eff_kpa / 2)
+        set_points.back_set_kpa = max(0.0, min(ceiling_kpa, set_points.back_set_kpa + change_kpa))

@@ -94,7 +94,9 @@ def _find_headings(above: list[str], separator: str, width: int) -> list[str]:
 
     def cells_of(line: str) -> list[str]:
         line = line.lstrip("#")
-        options = [next(_split([line], separator)), re.split(r"\s{2,}|\t", line.strip()), line.split()]
+        options = [next(_split([line], separator))]
+        if separator.isspace():
+            options += [re.split(r"\s{2,}|\t", line.strip()), next(_split([line], " "))]
         fitting = (cells for cells in options if len(cells) >= width)
         return [cell.strip() for cell in next(fitting, options[0])]
 
@@ -122,7 +124,7 @@ def read_sheet(path: Path) -> Sheet:
     first = next(index for index, count in enumerate(counts) if count >= max(2, usual[0][0] - 1))
     width = max(len(list(itertools.dropwhile(lambda cell: not cell.strip(), row[::-1]))) for row in rows[first:][:1])
     headings = _find_headings(lines[:first][::-1], separator, width)
-    sheet = Sheet(headings + [""] * (width - len(headings)), [], [], separator, [])
+    sheet = Sheet(headings or [""] * width, [], [], separator, [])
     for number, row in enumerate(rows[first:], first + 1):
         filled = [cell for cell in row if cell.strip()]
         if not filled:

@@ -10,7 +10,7 @@ from typing import Annotated
 from cyclopts import App, CycloptsError, Parameter
 
 from store._catalog import Store
-from store._errors import ClayhopError, describe_os_error
+from store._errors import ClayhopError, describe_os_error, suggest
 from store._stamps import software_version
 from tui.cli import _reporting, _running, _screens
 from tui.cli._common import tell
@@ -47,6 +47,9 @@ def _build_app() -> App:
             Path | None, Parameter(help="The folder of runs; else $CLAYHOP_RUNS, else ~/clayhop-runs.")
         ] = None,
     ) -> object:
+        names = [name for name in app if not name.startswith("-")]
+        if tokens and not tokens[0].startswith("-") and tokens[0] not in names:
+            raise ClayhopError(f"There is no command '{tokens[0]}'.", suggest(tokens[0], names))
         command, bound, unparsed = app.parse_args(tokens, print_error=False, exit_on_error=False)
         return command(*bound.args, **bound.kwargs, **{name: Store(runs) for name in unparsed})
 

@@ -23,7 +23,7 @@ def _show(store: Store, folder: RunFolder | None) -> int:
     app.run()
     for listing in store.list_runs():
         if listing.is_live:
-            tell(f"The run {listing.folder.name} goes on ({listing.state}). Run clayhop again to watch it.")
+            tell(f"{listing.folder.name} goes on ({listing.state}); `clayhop` shows it again.")
     return app.return_code or 0
 
 

@@ -77,7 +77,7 @@ class HomeScreen(Screen[None]):
 
     @work(group="listing")
     async def _reload(self) -> None:
-        banner = self.query_one(Banner)
+        banner, title = self.query_one(Banner), self.query_one(TitleBar)
         try:
             self._listings = await asyncio.to_thread(self._store.list_runs)
         except OSError as error:
@@ -86,7 +86,7 @@ class HomeScreen(Screen[None]):
         stalled = [each for each in self._listings if each.state in ("faulted", "interrupted")]
         banner.announce("; ".join(f"{each.folder.name} is {each.state.upper()}" for each in stalled), alarm=True)
         live = sum(listing.is_live for listing in self._listings)
-        self.query_one(TitleBar).show(f"clayhop  {self._store.root}", f"{live} live")
+        title.show(f"clayhop  {self._store.root}", f"{live} live")
         self._filter(keep_cursor=True)
 
     def _filter(self, *, keep_cursor: bool) -> None:

@@ -8,6 +8,7 @@ from textual import work
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.content import Content
+from textual.css.query import NoMatches
 from textual.screen import Screen
 from textual.widget import Widget
 from textual.widgets import Footer, Static
@@ -92,8 +93,9 @@ class RunScreen(Screen[str | None]):
 
     @work
     async def _follow(self) -> None:
+        banner = self.query_one(Banner)
         results: RunResults | None = None
-        while True:
+        while self.is_running:
             self._wake.clear()
             try:
                 results = results or await asyncio.to_thread(RunResults, self.folder)
@@ -101,9 +103,11 @@ class RunScreen(Screen[str | None]):
                 if not last or last.status.state != self.run.status.state:
                     self.refresh_bindings()
                 self.redraw()
+            except NoMatches:
+                return  # the screen was closed while the run was being read
             except (ClayhopError, OSError) as error:
                 cause = describe_os_error(error) if isinstance(error, OSError) else error
-                self.query_one(Banner).announce(f"CANNOT READ THE RUN. {cause}", alarm=True)
+                banner.announce(f"CANNOT READ THE RUN. {cause}", alarm=True)
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._wake.wait(), _POLL_S)
 

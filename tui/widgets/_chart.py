@@ -106,7 +106,12 @@ class Chart(Vertical):
 
     def _plot_series(self, x_axis: Axis, cursor_x: float | None, columns: int, rows: int) -> None:
         spec, plot = self._spec, self._plot
-        pieces = [(series, x, y) for series in spec.series for x, y in visible_pieces(series, x_axis)]
+        pieces = [
+            (series, x, y)
+            for series in spec.series
+            if series.least_zoom <= self._zoom
+            for x, y in visible_pieces(series, x_axis)
+        ]
         low = min((float(y.min()) for _, _, y in pieces), default=0.0)
         high = max((float(y.max()) for _, _, y in pieces), default=1.0)
         y_axis = round_axis(low, high, max(3, rows * 2 // 3), spec.least_y_span)

@@ -18,6 +18,7 @@ class Series:
     colour: str
     marker: str = ""
     name: str = ""
+    least_zoom: int = 1
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class RowList(ScrollView, can_focus=True):
         self._rows: Sequence[Sequence[str]] = ()
         self._right_aligned: Sequence[int] = ()
         self._widths: list[int] = []
+        self._gap = 2
 
     def show(self, headings: Sequence[str], rows: Sequence[Sequence[str]], right_aligned: Sequence[int] = ()) -> None:
         if (headings, rows) == (self._headings, self._rows):
@@ -46,9 +47,14 @@ class RowList(ScrollView, can_focus=True):
         follow = self._follow_end and self.cursor >= len(self._rows) - 1
         self._headings, self._rows, self._right_aligned = headings, rows, right_aligned
         self._widths = [max(map(cell_len, column)) for column in zip(headings, *rows, strict=True)]
-        self.virtual_size = Size(sum(self._widths) + 2 * len(self._widths), len(rows) + 1)
+        self._fit_width()
         self.move_to(len(rows) - 1 if follow else self.cursor)
         self.call_after_refresh(self._reveal_cursor)
+
+    def _fit_width(self) -> None:
+        gaps = max(len(self._widths) - 1, 0)
+        self._gap = 2 if sum(self._widths) + 2 * gaps + 2 <= self.outer_size.width else 1
+        self.virtual_size = Size(1 + sum(self._widths) + self._gap * gaps, len(self._rows) + 1)
 
     def move_to(self, row: int) -> None:
         self.cursor = max(0, min(row, len(self._rows) - 1))
@@ -62,6 +68,7 @@ class RowList(ScrollView, can_focus=True):
         self.scroll_to(y=top, animate=False, immediate=True)
 
     def on_resize(self) -> None:
+        self._fit_width()
         self.call_after_refresh(self._reveal_cursor)
 
     def on_click(self, event: events.Click) -> None:
@@ -86,7 +93,7 @@ class RowList(ScrollView, can_focus=True):
             cells, style = self._rows[row], self.rich_style
         if y and row == self.cursor:
             style, pointer = self.get_component_rich_style("row-list--cursor"), ">"
-        text = pointer + "  ".join(
+        text = pointer + (" " * self._gap).join(
             cell.rjust(width) if index in self._right_aligned else set_cell_size(cell, width)
             for index, (cell, width) in enumerate(zip(cells, self._widths, strict=True))
         )

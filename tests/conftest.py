@@ -1,0 +1,53 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import contextlib
+import signal
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from store._catalog import Store
+from tests.support import Answer, wait_until
+from tui.cli._main import main
+
+settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    """An empty store, as the default one. Any runner that a test leaves in it is ended."""
+    root = tmp_path / "runs"
+    monkeypatch.setenv("CLAYHOP_RUNS", str(root))
+    monkeypatch.chdir(tmp_path)
+    store = Store(root)
+    yield store
+    for folder in store.folders():
+        if folder.has_runner():
+            pid = wait_until(lambda folder=folder: not folder.has_runner() or folder.read_status().pid)
+            with contextlib.suppress(ProcessLookupError):
+                if folder.has_runner():
+                    os.kill(pid, signal.SIGKILL)
+            wait_until(lambda folder=folder: not folder.has_runner())
+
+
+@pytest.fixture
+def clayhop(store, capsys):
+    """Runs a command line in this process."""
+
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        return Answer(code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def reference_data():
+    folder = os.environ.get("CLAYHOP_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("CLAYHOP_REFERENCE_DATA does not name the folder of reference files")
+    return Path(folder)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from tests.support import control_errors_kpa, simulate, strength_errors
+
+STRAINS_PCT = np.arange(0.75, 10.01, 0.05).tolist()
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_kaolinite_gives_its_true_strength(store, seed):
+    run = simulate(store, seed=seed, end_strain_pct=10.6)
+    rows, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, STRAINS_PCT)
+    assert run.status.state == "finished"
+    assert cohesion_errors_kpa.max() < 2
+    assert phi_errors_deg.max() < 0.5
+    assert not any(row.flags for row in rows)
+    assert rms(control_errors_kpa(run)) < 0.5
+
+
+def test_sand_has_no_cohesion_and_the_controller_does_not_ring(store):
+    run = simulate(store, soil="ottawa-sand", end_strain_pct=10.6)
+    rows, _, phi_errors_deg = strength_errors(run, STRAINS_PCT)
+    assert max(abs(row.cohesion_kpa) for row in rows) < 2
+    assert phi_errors_deg.max() < 0.5
+    assert rms(control_errors_kpa(run)) < 0.5
+    # Ringing would carry σ1′ past the low level after a hop down.
+    columns = run.readings()
+    assert np.nanmin(columns["sigma1_eff_kpa"] - np.nanmin(columns["target_kpa"])) > -3
+
+
+def test_the_peak_of_a_peaking_clay_is_found(store):
+    run = simulate(store, soil="sandy-clay", end_strain_pct=3.0)
+    assert run.analysis.peak_cohesion.cohesion_kpa == pytest.approx(66, abs=2)
+    assert run.analysis.peak_cohesion.strain_pct == pytest.approx(0.8, abs=0.15)
+
+
+def test_three_levels_are_fitted_together(store):
+    run = simulate(store, levels_kpa=(345.0, 310.0, 275.0), end_strain_pct=4.0)
+    rows, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, [1, 2, 3])
+    assert [len(row.circles) for row in rows] == [3, 3, 3]
+    assert cohesion_errors_kpa.max() < 2
+    assert phi_errors_deg.max() < 0.5
+
+
+def test_a_slow_clay_times_out_and_every_wrong_row_is_flagged(store):
+    run = simulate(store, soil="boston-blue-clay", consolidation_s=14400.0, end_strain_pct=9.0)
+    rows, cohesion_errors_kpa, _ = strength_errors(run, np.arange(1, 7.6, 0.25).tolist())
+    assert any("timeout" in point.flags for point in run.analysis.points)
+    assert any(point.status == "discarded" for point in run.analysis.points)
+    assert cohesion_errors_kpa.max() > 2
+    assert all("unsettled" in row.flags for row, error in zip(rows, cohesion_errors_kpa, strict=True) if error > 2)
+
+
+def test_consolidation_measures_the_half_time_and_the_new_size(store):
+    run = simulate(store, end_strain_pct=0.01)
+    data = next(event.data for event in run.events if event.kind == "consolidated")
+    assert data["half_time_s"] == pytest.approx(60, rel=0.15)
+    assert data["height_mm"] * data["area_mm2"] == pytest.approx(80 * np.pi * 17.9**2 - data["outflow_mm3"])

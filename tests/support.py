@@ -1,0 +1,79 @@
+"""Helpers that the tests share."""
+
+import csv
+import io
+import json
+import time
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from engine._results import RunResults
+from engine._runner import Runner
+from engine.analysis._table import strength_table
+from rig.sim._rig import true_strength
+from tui._setup import RunRequest, load_plan, load_profile
+
+
+class Answer(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        assert self.code == 0, self.err
+        return list(csv.DictReader(io.StringIO(self.out)))
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+    @property
+    def folder(self):
+        assert self.code == 0, self.err
+        return self.out.strip()
+
+    def column(self, name):
+        return [float(row[name]) for row in self.rows]
+
+
+def wait_until(condition, timeout_s=60):
+    deadline_s = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, "the condition never came true"
+        time.sleep(0.02)
+    return result
+
+
+def cfs_request(store, soil=None, seed=None, speed="max", consolidation_s=1500.0, limits=None, **cfs):
+    """The paper's test with a short consolidation, and any changes to its CFS stage or the rig's limits."""
+    plan, profile = load_plan(store, "cfs"), load_profile(store, "sim")
+    stages = (replace(plan.stages[0], duration_s=consolidation_s), replace(plan.stages[1], **cfs))
+    profile = replace(profile, limits=replace(profile.limits, **(limits or {})))
+    return RunRequest(replace(plan, stages=stages), profile, soil, seed, speed)
+
+
+def simulate(store, request=None, **changes):
+    """Runs to the end in this process."""
+    folder = (request or cfs_request(store, **changes)).create(store)
+    Runner(folder, "max").run()
+    return RunResults(folder)
+
+
+def strength_errors(run, strains_pct):
+    """The rows of a simulated run, and how far their c and φ are from the truth."""
+    rows = strength_table(run.analysis.curves, strains_pct)
+    found = np.array([(row.cohesion_kpa, row.phi_deg) for row in rows])
+    cohesion_errors_kpa, phi_errors_deg = np.abs(found - true_strength(run.folder.path, strains_pct)).T
+    return rows, cohesion_errors_kpa, phi_errors_deg
+
+
+def control_errors_kpa(run):
+    """σ1′ less its target, leaving out the three minutes after each hop."""
+    columns = run.readings()
+    hops_s = np.array([event.time_s for event in run.events if event.kind in ("hop", "compression_started")])
+    since_s = columns["time_s"] - hops_s[np.searchsorted(hops_s, columns["time_s"], "right") - 1]
+    return (columns["sigma1_eff_kpa"] - columns["target_kpa"])[since_s > 180]

@@ -1,0 +1,161 @@
+import shutil
+
+import numpy as np
+import pytest
+
+from engine._results import RunResults
+from store._catalog import SAMPLES
+from tests.support import cfs_request
+from tests.tui.screens import has_braille, screen_text, sees
+from tui._app import ClayhopApp
+from tui.widgets._chart_geometry import Series, round_axis, thin_line, visible_pieces
+
+SMALL, LARGE = (80, 24), (140, 45)
+
+
+async def test_home_lists_samples_and_damaged_runs_and_searches(store):
+    broken = shutil.copytree(SAMPLES / "h13", store.root / "broken")
+    (broken / "run.toml").write_text("[[")
+    async with ClayhopApp(store).run_test(size=SMALL) as pilot:
+        await sees(pilot, "h13", "published", "SIMULATED", "damaged")
+        await pilot.press("enter")
+        await sees(pilot, "cannot be opened", "not valid TOML")
+        await pilot.press("escape", "slash", *"table i of")
+        await sees(pilot, "sim-kaolinite", "broken", gone=True)
+        await pilot.press("down", "enter")
+        await sees(pilot, "No. 71", "published data", "6.38")
+        await pilot.press("escape", "escape")
+        await sees(pilot, "sim-kaolinite")
+
+
+@pytest.mark.parametrize("size", [SMALL, LARGE])
+async def test_every_view_of_a_simulated_run_says_so(store, size):
+    async with ClayhopApp(store, store.find("sim-kaolinite")).run_test(size=size) as pilot:
+        await sees(pilot, "Peak cohesion")
+        for key, words in {
+            "1": ("q (kPa)", "▲ high", "▼ low"),
+            "2": ("σ1′ (kPa)", "Pore pressure u (kPa)"),
+            "3": ("Cohesion c (kPa)", "Friction φ"),
+            "4": ("log time", "root time"),
+            "5": ("c = I", "q lo"),
+            "6": ("Point", "accepted"),
+            "7": ("Finished",),
+            "0": ("q (kPa)", "Friction φ"),
+        }.items():
+            await pilot.press(key)
+            await sees(pilot, "SIMULATED", *words)
+        await pilot.press("question_mark")
+        await sees(pilot, "Keys (SIMULATED)")
+
+
+async def test_charts_have_blocks_a_cursor_and_zoom(store):
+    async with ClayhopApp(store, store.find("h13")).run_test(size=SMALL) as pilot:
+        await sees(pilot, "Peak cohesion")
+        await pilot.press("1")
+        assert has_braille(await sees(pilot, "▲ high", "┫"))
+        await pilot.press("b")
+        assert not has_braille(await sees(pilot, "▀"))
+        await pilot.press("plus")
+        await sees(pilot, "zoom ×2")
+        await pilot.press("right")
+        await sees(pilot, "strain (%) 5.625: high 223")
+        await pilot.resize_terminal(20, 8)
+        await pilot.resize_terminal(*LARGE)
+        await sees(pilot, "▲ high")
+
+
+async def test_review_changes_units_strains_and_points_and_exports(store, tmp_path):
+    async with ClayhopApp(store, store.find("h13")).run_test(size=SMALL) as pilot:
+        await sees(pilot, "52.0")
+        await pilot.press("u")
+        await sees(pilot, "0.530", "kg/cm²")
+        await pilot.press("s", *"1.5,x", "enter")
+        await sees(pilot, "'x' is not a strain")
+        await pilot.press("backspace", "2", "enter")
+        assert "0.530" not in await sees(pilot, "interpolated")
+        await pilot.press("x", "down", "down", "x")
+        await sees(pilot, "1 left out")
+        await pilot.press("5")
+        await sees(pilot, "0.565", gone=True)
+        await pilot.press("6", "x", "5")
+        await sees(pilot, "0 left out", "0.565")
+        (tmp_path / "h13-table.csv").write_text("precious")
+        await pilot.press("e", "enter")
+        await sees(pilot, "Overwrite")
+        await pilot.press("n")
+        await sees(pilot, "Overwrite", gone=True)
+        assert (tmp_path / "h13-table.csv").read_text() == "precious"
+        await pilot.press("enter")
+        await sees(pilot, "Overwrite")
+        await pilot.press("y")
+        await sees(pilot, "Saved")
+    assert (tmp_path / "h13-table.csv").read_text().splitlines()[1].startswith("1.5,0.565")
+    assert not (SAMPLES / "h13" / "review.jsonl").exists()
+
+
+async def type_into(pilot, name, text):
+    while pilot.app.focused.name != name:
+        await pilot.press("tab")
+    await pilot.press(*text)
+
+
+async def test_a_new_run_is_checked_as_it_is_typed_confirmed_and_started(store):
+    async with ClayhopApp(store).run_test(size=SMALL) as pilot:
+        await sees(pilot, "h13")
+        await pilot.press("n")
+        await sees(pilot, "Expected duration 2 d 3 h", "Levels")
+        await type_into(pilot, "specimen.name", "[b]B7")
+        await type_into(pilot, "specimen.height", "76")
+        await sees(pilot, "Height: 76 has no unit")
+        await pilot.press("enter", *" mm")
+        await type_into(pilot, "stages[2].levels", "265, 333 kPa")
+        await sees(pilot, "Levels: The levels are reversed")
+        await pilot.press("ctrl+u", *"333, 265 kPa", "enter")
+        await sees(pilot, "Start this run?", "[b]B7, 76 mm", "CFS on 333.0, 265.0 kPa")
+        await pilot.press("enter", "n")
+        assert not store.root.exists()
+        await pilot.press("enter")
+        await sees(pilot, "Start this run?")
+        await pilot.press("y")
+        await sees(pilot, "RUNNING", "SIMULATED", "consolidate")
+        await pilot.press("q")
+    listing = store.list_runs()[0]
+    assert (listing.state, listing.manifest.plan.specimen.height_mm) == ("running", 76)
+
+
+async def test_the_live_keys(store):
+    waits = {"shortest_wait_up_s": 1e6, "shortest_wait_down_s": 1e6, "longest_wait_s": 1e6, "between_points_s": 3000.0}
+    folder = cfs_request(store, speed="200", consolidation_s=60.0, soil="ottawa-sand", **waits).start(store)
+    async with ClayhopApp(store, folder).run_test(size=SMALL) as pilot:
+        await sees(pilot, "Level  high 333.4 kPa", "settling", "Elapsed", "Shortest", "Left", "Waiting for", "load")
+        await pilot.press("t")
+        await sees(pilot, "1 taken")
+        await pilot.press("d")
+        await sees(pilot, "1 discarded")
+        await pilot.press("h")
+        await sees(pilot, "Level  low", "Hops   1")
+        await pilot.press("p")
+        await sees(pilot, "PAUSED")
+        await pilot.press("h")
+        await sees(pilot, "Cannot hop: the run is paused")
+        await pilot.press("escape", "n", *"[red]q", "enter")
+        await sees(pilot, "Note: [red]q")
+        await pilot.press("r")
+        await sees(pilot, "RUNNING")
+        await pilot.press("s", "n", "v")
+        await sees(pilot, "RUNNING", "Export")
+        await pilot.press("v")
+        await sees(pilot, "Hop status", "Stop")
+        await pilot.press("s", "y")
+        await sees(pilot, "STOPPED")
+        assert "Pause" not in screen_text(pilot)
+    assert RunResults(folder).status.state == "stopped"
+
+
+def test_thinning_keeps_a_spike_and_a_gap_breaks_a_line():
+    up = np.zeros(100_000, dtype=int)
+    up[54_321] = 30
+    dots = thin_line(np.arange(100_000) // 1000, up)
+    assert len(dots) < 110 and [54, 30] in dots.tolist()
+    series = Series(np.arange(5.0), np.array([1, 2, np.nan, 4, 5]), "white")
+    assert [y.tolist() for _, y in visible_pieces(series, round_axis(0, 4, 5))] == [[1, 2], [4, 5]]
