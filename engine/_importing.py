@@ -91,7 +91,8 @@ def _read_points(channels: Channels, reduced: Reduced) -> tuple[Layout, list[Poi
     whole = np.isfinite(values.sum(axis=1))
     if whole.sum() < 2:
         raise ClayhopError("Fewer than two rows have a strain, a q and a σ1′.", "Check the columns with --map.")
-    first_whole = int(whole.argmax())
+    # A log may start before shear does.
+    first_whole = int(whole.argmax()) if channels.has("time") and not channels.has("curve") else 0
     unused = sorted([*channels.passed_over, *channels.lines[first_whole:][~whole[first_whole:]].tolist()])
     if unused:
         reduced.notes.append(f"Lines without all the numbers were not used: {len(unused)}, first line {unused[0]}.")

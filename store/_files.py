@@ -2,12 +2,14 @@
 
 import codecs
 import contextlib
+import logging
 import os
 import secrets
 from pathlib import Path
 
 from store._errors import ClayhopError, describe_os_error
 
+_LOG = logging.getLogger("clayhop")
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,6 +30,16 @@ def _encoding_of(content: bytes) -> str:
     return "utf-8-sig"
 
 
+def _decode_legacy(content: bytes, path: Path) -> str:
+    """Nothing in a file names its code page, so the guess is stated. Numbers read the same in all of them."""
+    text = content.decode(errors="replace")
+    if 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore")):
+        _LOG.warning("Warning: %s has bytes that are not UTF-8; they were replaced.", path)
+        return text
+    _LOG.warning("Warning: %s was read as Windows-1252. If its text looks wrong, save it as UTF-8.", path)
+    return content.decode("cp1252", errors="replace")
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """A text file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
     try:
@@ -43,7 +55,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     try:
         text = content.decode(_encoding_of(content))
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = _decode_legacy(content, path)
     if "\0" in text:
         raise ClayhopError("This is not a text file.", "Save it as plain text, CSV or TOML.", str(path))
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

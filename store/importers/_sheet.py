@@ -4,6 +4,7 @@ import csv
 import itertools
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -106,12 +107,14 @@ def _find_headings(above: list[str], separator: str, width: int) -> list[str]:
         return []
     if len(wide) > 1 and _is_unit_line(wide[0]):
         pairs = itertools.zip_longest(wide[1], wide[0], fillvalue="")
-        return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
+        return [
+            f"{name} ({unit.strip('()[]')})" if unit and not name.endswith((")", "]")) else name for name, unit in pairs
+        ]
     return wide[0]
 
 
 def read_sheet(path: Path) -> Sheet:
-    lines = read_text(path, _MAX_BYTES).split("\n")
+    lines = unicodedata.normalize("NFKC", read_text(path, _MAX_BYTES)).split("\n")
     try:
         separator = _find_separator([line for line in lines if line.strip()][:_LINES_TO_SNIFF])
         rows = list(_split(lines, separator))
