@@ -1,15 +1,18 @@
 """Creates runs, and starts and controls their detached runners."""
 
+import contextlib
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Mapping
+from pathlib import Path
 
+from engine._commissioning import Workbench
 from engine._plan_check import check_plan
 from rig._clock import parse_speed
 from store._catalog import Store
-from store._commands import send_command
+from store._commands import send_command, watching_only
 from store._errors import ClayhopError, describe_os_error
 from store._events import encode_event
 from store._files import append_once
@@ -25,6 +28,12 @@ _START_TIMEOUT_S = 60.0
 _POLL_S = 0.05
 
 
+def check_speed(speed: str, profile: RigProfile) -> None:
+    can_hurry = profile.simulator or (profile.emulator and profile.emulator.speed > 1)
+    if parse_speed(speed) != 1 and not can_hurry:
+        raise ClayhopError(f"The rig '{profile.name}' runs in real time.", "Leave the speed out.", "speed")
+
+
 def create_run(
     store: Store,
     plan: Plan,
@@ -34,13 +43,13 @@ def create_run(
     source: str = "",
 ) -> RunFolder:
     """Makes the folder of a run whose plan suits its rig. Nothing moves yet."""
-    parse_speed(speed)
+    check_speed(speed, profile)
     check = check_plan(plan, profile)
     if check.errors:
         raise check.errors[0]
     manifest = Manifest(
         title=plan.specimen.name,
-        origin="simulated" if profile.simulator else "measured",
+        origin="simulated" if profile.is_simulated else "measured",
         source=source,
         created=now_utc(),
         created_by=user_name(),
@@ -51,10 +60,26 @@ def create_run(
     )
     events = [Event(0.0, "created", f"A {manifest.origin} run on the rig '{profile.name}'.", user=user_name())]
     events += [Event(0.0, "warning", warning) for warning in check.warnings]
-    return store.create(manifest, events, rig_files)
+    if not profile.roles:
+        return store.create(manifest, events, rig_files)
+    with store.one_at_a_time():
+        require_free(store, profile)
+        with contextlib.closing(Workbench(profile, Path())) as bench:
+            bench.require_working()
+        return store.create(manifest, events, rig_files)
+
+
+def require_free(store: Store, profile: RigProfile) -> None:
+    if other := store.unfinished_run_on(profile.name):
+        raise ClayhopError(
+            f"The rig '{profile.name}' holds the specimen of {other.folder.name}, which is {other.state}.",
+            "Let that run finish, or stop it.",
+        )
 
 
 def _take_over(folder: RunFolder) -> int:
+    if not folder.may_control():
+        raise watching_only()
     try:
         lock = take_lock(folder.lock_path)
     except OSError as error:
@@ -98,11 +123,11 @@ def start_runner(folder: RunFolder, speed: str) -> None:
     raise ClayhopError(f"The runner did not start. {last_words}", f"See {folder.runner_log_path}.")
 
 
-def resume_run(folder: RunFolder, speed: str | None = None) -> str:
-    """Goes on after a pause, a fault or an interruption."""
+def resume_run(folder: RunFolder, speed: str | None = None, *, unpause: bool = True) -> str:
+    """Goes on after a pause, a fault or an interruption. A fault outlasts a restart."""
     manifest = folder.read_manifest()
-    if speed:
-        parse_speed(speed)
+    if speed and manifest.rig:
+        check_speed(speed, manifest.rig)
     if folder.read_status(manifest).state != "interrupted":
         return send_command(folder, "resume", speed or "")
     start_runner(folder, speed or folder.read_status(manifest).speed or manifest.speed)
@@ -111,7 +136,9 @@ def resume_run(folder: RunFolder, speed: str | None = None) -> str:
         raise ClayhopError(
             f"The runner is back, and the fault still stands. {status.fault}", "Resume again to clear it."
         )
-    return send_command(folder, "resume") if status.state == "paused" else "Resumed with a new runner."
+    if status.state == "paused":
+        return send_command(folder, "resume") if unpause else "The runner is back, and the run is still paused."
+    return "Resumed with a new runner."
 
 
 def stop_run(folder: RunFolder) -> str:

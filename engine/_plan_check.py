@@ -3,7 +3,6 @@
 import itertools
 from dataclasses import dataclass, field
 
-from store._columns import CHANNELS
 from store._errors import ClayhopError
 from store._plan import Cfs, Consolidate, Plan
 from store._profile import RigProfile
@@ -24,21 +23,10 @@ class PlanCheck:
         self.errors.append(ClayhopError(cause, mend, key))
 
 
-def check_profile(profile: RigProfile) -> None:
-    limits = profile.limits
-    if profile.simulator is None:
-        raise ClayhopError("The profile names no rig to drive.", "Add a [simulator] section.", "simulator")
-    if limits.min_pump_volume_mm3 >= limits.max_pump_volume_mm3:
-        raise ClayhopError("It is not below max_pump_volume.", "Swap the two.", "limits.min_pump_volume")
-    if limits.min_frame_rate_mm_per_s >= limits.max_frame_rate_mm_per_s:
-        raise ClayhopError("It is not below max_frame_rate.", "Swap the two.", "limits.min_frame_rate")
-    for channel in CHANNELS:
-        if not getattr(profile.calibrations, channel).gain:
-            raise ClayhopError("A gain of zero hides the sensor.", "Calibrate it.", f"calibrations.{channel}.gain")
-
-
 def check_plan(plan: Plan, profile: RigProfile) -> PlanCheck:
     check = PlanCheck()
+    if not profile.has_volume:
+        check.warnings.append("The rig measures no volume, so the specimen's size is not corrected for drainage.")
     consolidation: Consolidate | None = None
     for number, stage in enumerate(plan.stages, 1):
         key = f"stages[{number}]"

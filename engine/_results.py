@@ -9,7 +9,7 @@ from engine.analysis._curves import Curves, draw_curves
 from engine.analysis._table import StrengthRow, dense_table, peak_cohesion
 from store._events import EventFollower
 from store._folder import RunFolder
-from store._plan import Cfs
+from store._plan import Cfs, Consolidate
 from store._readings import Columns, ReadingFollower
 from store._records import Event, Point, points_from
 
@@ -84,9 +84,14 @@ class RunResults:
     def corrections(self) -> str:
         plan, rig = self.manifest.plan, self.manifest.rig
         if plan and rig:
-            return ", ".join(describe_corrections(plan.corrections, rig.apparatus, has_volume=True))
+            return ", ".join(describe_corrections(plan.corrections, rig.apparatus, has_volume=rig.has_volume))
         notes = (event.text.partition("Corrected for: ")[2].rstrip(".") for event in self._log.events)
         return next(filter(None, notes), "none (the file has its own stress and strain)")
+
+    @property
+    def consolidation_kpa(self) -> float:
+        stages = self.manifest.plan.stages if self.manifest.plan else ()
+        return max((stage.effective_stress_kpa for stage in stages if isinstance(stage, Consolidate)), default=0.0)
 
     def why_no_table(self) -> str:
         """Empty if there is a table."""

@@ -1,37 +1,33 @@
 """Takes a run through its stages, its legal states and its limits. No I/O."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 
+from engine._incidents import Incidents
 from engine._limits import find_breach
+from engine._outputs import Outputs
+from engine._plant_watch import PlantWatch
+from engine._sensor_guard import SensorGuard
 from engine.analysis._corrections import Shape
 from engine.stages._cfs import CfsStage
 from engine.stages._consolidate import ConsolidateStage
 from engine.stages._stage import Bench, Carried, Stage, Stresses
 from rig._roles import SetPoints
-from store._commands import Command
 from store._errors import ClayhopError
 from store._plan import Cfs, Plan, stage_kind
 from store._profile import RigProfile
-from store._records import LIVE_STATES, Event, Reading, RunState
+from store._records import LIVE_STATES, Reading, RunState
 
-# One bad reading is noise; a limit has to stay crossed.
-_READINGS_TO_TRIP = 3
-
-_ALLOWED_WHILE: dict[str, tuple[str, ...]] = {
-    "pause": ("running",),
-    "resume": ("paused", "faulted"),
-    "stop": LIVE_STATES,
-    "note": LIVE_STATES,
-    "hop": ("running",),
-    "take_point": ("running",),
-    "discard_point": LIVE_STATES,
-}
+# One reading is never enough to trip a limit, or to take the rig's pressures from, unless it was typed.
+_READINGS_TO_BELIEVE = 3
+_WATCH_EVERY_S = 3.0
 
 
 class Checkpoint(msgspec.Struct):
-    """All that a new runner needs to carry on."""
+    """All that a new runner needs to carry on. There is no `stage_state` until the rig has been read."""
 
     time_s: float
     carried: Carried
@@ -42,29 +38,36 @@ class Checkpoint(msgspec.Struct):
 
 
 class Sequencer:
-    def __init__(self, plan: Plan, profile: RigProfile, first: Reading, saved: Checkpoint | None) -> None:
-        # The first set points are the pressures that the rig already has.
-        found = SetPoints(max(first.cell_kpa, 0.0), max(first.back_kpa, 0.0), drain_open=False)
-        start = saved or Checkpoint(first.time_s, Carried(Shape.of(plan.specimen), found))
-        self._bench = Bench(plan, profile, start.carried)
-        self._breach = ""
-        self._breach_count = 0
-        self.time_s = first.time_s
+    """`outputs` is None until the rig has been read, and nothing is sent to it before that."""
+
+    def __init__(self, plan: Plan, profile: RigProfile, time_s: float, saved: Checkpoint | None) -> None:
+        start = saved or Checkpoint(time_s, Carried(Shape.of(plan.specimen), SetPoints(drain_open=False)))
+        self.bench = Bench(plan, profile, start.carried)
+        self.incidents = Incidents(self.bench)
+        self.time_s = time_s
         self.state = start.state
         self.fault = start.fault
         self.end_reason = ""
         self.stage_index = start.stage_index
         self.stresses = Stresses()
+        self.reading: Reading | None = None
+        self.reading_due_s = time_s
+        self.outputs: Outputs | None = None
+        self._guard = SensorGuard(profile)
+        self._enough = 1 if profile.waits_for_typing else _READINGS_TO_BELIEVE
+        self._whole_count = self._breach_count = 0
+        self._trouble = ""
+        self._watch_at_s = self._stepped_s = time_s
+        self._has_begun = start.stage_state is not None
         self.stage = self._make_stage()
-        if saved:
-            self.stage.state = msgspec.convert(saved.stage_state, type(self.stage.state))
-            self.stage.restart(self.time_s)
-        else:
-            self._announce_stage()
+        if self._has_begun:
+            self.stage.state = msgspec.convert(start.stage_state, type(self.stage.state))
+            self.stage.restart(time_s)
+            self._wanted.frame_set_mm_per_s = 0.0
 
     @property
-    def set_points(self) -> SetPoints:
-        return self._bench.carried.set_points
+    def _wanted(self) -> SetPoints:
+        return self.bench.carried.set_points
 
     @property
     def is_live(self) -> bool:
@@ -72,92 +75,132 @@ class Sequencer:
 
     @property
     def stage_kind(self) -> str:
-        return stage_kind(self._bench.plan.stages[self.stage_index])
+        return stage_kind(self.bench.plan.stages[self.stage_index])
 
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint(self.time_s, self._bench.carried, self.state, self.fault, self.stage_index, self.stage.state)
+        stage_state = self.stage.state if self._has_begun else None
+        return Checkpoint(self.time_s, self.bench.carried, self.state, self.fault, self.stage_index, stage_state)
 
-    def take_events(self) -> list[Event]:
-        events, self._bench.events = self._bench.events, []
-        return events
+    def step(self, sensed: Reading, problems: Mapping[str, str], *, held_up: bool = False) -> Reading:
+        """One tick. Gives the reading as it was used. `held_up` means that an instruction awaits the operator."""
+        tick_s, self.time_s = sensed.time_s - self.time_s, sensed.time_s
+        reading = self._guard.clean(sensed)
+        is_whole = math.isfinite(sum(msgspec.structs.astuple(reading)))
+        if problems or self._trouble or not is_whole:
+            self._follow_trouble(problems)
+        if held_up:
+            self.bench.acted_s = self.time_s
+        if is_whole:
+            self._use(reading, tick_s, may_step=not (held_up or self._trouble))
+        if self.outputs and self.state != "faulted":
+            self.outputs.follow(self._wanted, tick_s)
+            if self._trouble:
+                self.outputs.stop_frame()
+        return reading
 
-    def step(self, reading: Reading) -> None:
-        step_s, self.time_s = reading.time_s - self.time_s, reading.time_s
+    def _follow_trouble(self, problems: Mapping[str, str]) -> None:
+        sensors = self._guard.take_problems()
+        self._trouble = " ".join([f"Device {name}, {why}" for name, why in problems.items()] or sensors)
+        if self.incidents.trouble_lasted_s(self.time_s, self._trouble) >= self.bench.profile.safety.silence_s:
+            self.trip(f"{self._trouble} Resume when it is mended.")
+
+    def _use(self, reading: Reading, tick_s: float, *, may_step: bool) -> None:
+        self.reading = reading
+        self._whole_count += 1
+        if self._whole_count < self._enough:
+            return
+        outputs = self.outputs or self._take_over(reading)
         self.stresses = self.stage.observe(reading)
-        self._breach = find_breach(reading, self._bench.profile.limits, is_confined=self.stage.is_confined)
-        self._breach_count = self._breach_count + 1 if self._breach else 0
-        if self._breach_count >= _READINGS_TO_TRIP:
-            self.trip(self._breach)
+        self._check(reading, outputs)
+        step_s = reading.time_s - self._stepped_s if self._enough == 1 else tick_s
+        self._stepped_s = reading.time_s
+        if not may_step or outputs.on_the_way:
+            return
         if self.state == "paused":
             self.stage.hold(reading, step_s)
         elif self.state == "running":
             self.stage.step(reading, step_s)
             if self.stage.done:
                 self._next_stage()
+        if self._enough == 1:
+            self.reading_due_s = self.time_s + self.stage.typing_interval_s(self.time_s)
+
+    def _breach(self, reading: Reading, outputs: Outputs) -> str:
+        is_confined = self.stage.is_confined and not outputs.on_the_way
+        return find_breach(reading, self.bench.profile.limits, is_confined=is_confined)
+
+    def _check(self, reading: Reading, outputs: Outputs) -> None:
+        breach = self._breach(reading, outputs)
+        self._breach_count = self._breach_count + 1 if breach else 0
+        if self._breach_count >= self._enough:
+            self.trip(breach)
+        if reading.time_s >= self._watch_at_s:
+            self._watch_at_s = reading.time_s + _WATCH_EVERY_S
+            for channel, text in self._guard.take_spikes().items():
+                self.incidents.notice(reading.time_s, f"{channel} spike", text)
+            if cause := self._plant.check(reading, outputs.applied, steering=math.isfinite(self.stresses.target_kpa)):
+                self.trip(cause)
+
+    def _take_over(self, found: Reading) -> Outputs:
+        wanted = self._wanted
+        if not self._has_begun:
+            wanted.cell_set_kpa, wanted.back_set_kpa = max(found.cell_kpa, 0.0), max(found.back_kpa, 0.0)
+            self._has_begun = True
+            self._begin_stage()
+        self.outputs = outputs = Outputs(self.bench.profile, wanted, found)
+        if outputs.on_the_way:
+            text = (
+                f"Found {found.cell_kpa:.1f} kPa in the cell and {found.back_kpa:.1f} kPa of back pressure, not "
+                f"{wanted.cell_set_kpa:.1f} and {wanted.back_set_kpa:.1f}. "
+                "They are ramped back before the stage goes on."
+            )
+            self.incidents.notice(self.time_s, "pressures", text, "pressures_lost")
+        return outputs
 
     def trip(self, cause: str) -> None:
         """The safe state: frame stopped, pressures held. The first cause is kept."""
         if self.state in ("running", "paused"):
             self.fault = cause
-            self._halt("faulted")
-            self._bench.log(self.time_s, "fault", f"Safe state. {cause}")
+            self.halt("faulted")
+            self.bench.log(self.time_s, "fault", f"Safe state. {cause}")
 
-    def obey(self, command: Command) -> bool:
-        """Carries out a command or refuses it, and answers in the event log."""
-        try:
-            event = Event(self.time_s, "note" if command.action == "note" else "command", self._carry_out(command))
-        except ClayhopError as error:
-            event = Event(self.time_s, "command_refused", str(error))
-        event.user, event.data = command.user, {"command_id": command.id, "action": command.action}
-        self._bench.events.append(event)
-        return event.kind != "command_refused"
-
-    def _carry_out(self, command: Command) -> str:
-        words = command.action.replace("_", " a ")
-        if command.is_stale:
-            raise ClayhopError(f"The command to {words} waited too long and was dropped.", "Send it again.")
-        if self.state not in _ALLOWED_WHILE[command.action]:
-            raise ClayhopError(f"Cannot {words}: the run is {self.state}.")
-        match command.action:
-            case "note":
-                return command.text
-            case "pause":
-                self._halt("paused")
-                return "Paused: the frame is stopped and the stresses are held."
-            case "stop":
-                self._halt("stopped")
-                self.end_reason = f"Stopped by {command.user}."
-                return "Stopped: the frame is stopped and the pressures are held."
-            case "resume":
-                if self._breach:
-                    raise ClayhopError("Cannot resume.", self._breach)
-                self.state, self.fault = "running", ""
-                self.stage.restart(self.time_s)
-                return "Resumed."
-        return self.stage.act(command.action, self.time_s)
-
-    def _halt(self, state: RunState) -> None:
+    def halt(self, state: RunState) -> None:
         self.state = state
-        self.set_points.frame_set_mm_per_s = 0.0
+        self._wanted.frame_set_mm_per_s = 0.0
+        if self.outputs:
+            self.outputs.stop_frame()
+
+    def resume(self) -> None:
+        if self._trouble:
+            raise ClayhopError("Cannot resume.", self._trouble)
+        if self.reading and self.outputs:
+            if breach := self._breach(self.reading, Outputs(self.bench.profile, self._wanted, self.reading)):
+                raise ClayhopError("Cannot resume.", breach)
+            if self.state == "faulted":
+                self._take_over(self.reading)
+        self.state, self.fault, self.reading_due_s = "running", "", self.time_s
+        self._plant = PlantWatch(self.bench.profile, self.bench.carried.shape.area_mm2)
+        self.stage.restart(self.time_s)
 
     def _make_stage(self) -> Stage:
-        spec = self._bench.plan.stages[self.stage_index]
+        self._plant = PlantWatch(self.bench.profile, self.bench.carried.shape.area_mm2)
+        spec = self.bench.plan.stages[self.stage_index]
         if isinstance(spec, Cfs):
-            return CfsStage(spec, self._bench, self.time_s)
-        return ConsolidateStage(spec, self._bench, self.time_s)
+            return CfsStage(spec, self.bench, self.time_s)
+        return ConsolidateStage(spec, self.bench, self.time_s)
 
-    def _announce_stage(self) -> None:
+    def _begin_stage(self) -> None:
+        self.stage = self._make_stage()
         number = self.stage_index + 1
-        text = f"Stage {number} of {len(self._bench.plan.stages)}: {self.stage_kind}."
-        self._bench.log(self.time_s, "stage_started", text, stage=number)
+        text = f"Stage {number} of {len(self.bench.plan.stages)}: {self.stage_kind}."
+        self.bench.log(self.time_s, "stage_started", text, stage=number)
 
     def _next_stage(self) -> None:
-        if self.stage_index + 1 == len(self._bench.plan.stages):
-            self._halt("finished")
+        if self.stage_index + 1 == len(self.bench.plan.stages):
+            self.halt("finished")
             self.end_reason = "Every stage is complete."
-            self._bench.log(self.time_s, "finished", "Finished: the frame is stopped and the pressures are held.")
+            self.bench.log(self.time_s, "finished", "Finished: the frame is stopped and the pressures are held.")
             return
-        self.set_points.frame_set_mm_per_s = 0.0
+        self._wanted.frame_set_mm_per_s = 0.0
         self.stage_index += 1
-        self.stage = self._make_stage()
-        self._announce_stage()
+        self._begin_stage()

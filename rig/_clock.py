@@ -2,10 +2,10 @@
 
 import math
 import time
+from abc import ABC, abstractmethod
 
 from store._errors import ClayhopError
 
-TICK_S = 1.0
 # While it waits for a person, a simulation must not race through days and fill the disk.
 _IDLE_SPEED = 10.0
 _SHORTEST_SLEEP_S = 0.002
@@ -23,20 +23,54 @@ def parse_speed(text: str) -> float:
     return speed
 
 
-class VirtualClock:
-    """Advances by whole ticks, so a simulation gives the same readings at any speed."""
+class Clock(ABC):
+    """`now_s` is run time, which no change of the wall clock can move."""
 
-    def __init__(self, start_s: float, speed: float) -> None:
+    def __init__(self, start_s: float, tick_s: float, speed: float = 1.0) -> None:
         self.now_s = start_s
+        self.tick_s = tick_s
         self.speed = speed
-        self._due_s = time.monotonic()
+
+    @abstractmethod
+    def tick(self, *, idle: bool) -> None:
+        """Waits for the next tick."""
+
+    def close(self) -> None:  # noqa: B027
+        pass
+
+
+def uptime_s() -> float:
+    """Unlike time.monotonic, it goes on while the PC sleeps, as the specimen does."""
+    return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+
+class RealClock(Clock):
+    def __init__(self, start_s: float, tick_s: float) -> None:
+        super().__init__(start_s, tick_s)
+        self._zero_s = uptime_s() - start_s
+        self._due_s = start_s
 
     def tick(self, *, idle: bool) -> None:
-        self.now_s += TICK_S
+        # A late tick is not made up for by a burst of quick ones.
+        self._due_s = max(self._due_s + self.tick_s, uptime_s() - self._zero_s)
+        time.sleep(max(0.0, self._due_s - (uptime_s() - self._zero_s)))
+        self.now_s = round(uptime_s() - self._zero_s, 3)
+
+
+class VirtualClock(Clock):
+    """Advances by whole ticks, so a simulation gives the same readings at any speed."""
+
+    def __init__(self, start_s: float, tick_s: float, speed: float) -> None:
+        super().__init__(start_s, tick_s, speed)
+        self._due_s = 0.0
+
+    def tick(self, *, idle: bool) -> None:
+        self.now_s += self.tick_s
         speed = min(self.speed, _IDLE_SPEED) if idle else self.speed
-        wall_s = time.monotonic()
-        self._due_s = max(self._due_s + TICK_S / speed, wall_s - _LONGEST_CATCH_UP_S)
         if speed == math.inf:
-            self._due_s = wall_s
-        elif self._due_s - wall_s > _SHORTEST_SLEEP_S:
+            return
+        wall_s = time.monotonic()
+        lag_s = wall_s - self._due_s
+        self._due_s = (wall_s if lag_s > _LONGEST_CATCH_UP_S else self._due_s) + self.tick_s / speed
+        if self._due_s - wall_s > _SHORTEST_SLEEP_S:
             time.sleep(self._due_s - wall_s)

@@ -1,11 +1,15 @@
 """What the engine may ask of a rig, real or simulated."""
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
 from store._profile import Calibrations
 from store._records import Reading
+
+if TYPE_CHECKING:
+    from rig._desk import Desk
 
 
 class Signals(NamedTuple):
@@ -24,15 +28,33 @@ class SetPoints(msgspec.Struct):
     back_set_kpa: float = 0.0
     frame_set_mm_per_s: float = 0.0
     drain_open: bool = True
+    # While the piston is being seated: the load at which someone who works the frame by hand should stop.
+    seating_load_n: float = 0.0
 
 
-class Rig(Protocol):
-    def read(self) -> Signals: ...
+class Rig(ABC):
+    """`problems` says what is wrong with each device now. `mishaps` collects those that a retry put right."""
 
+    def __init__(self) -> None:
+        self.problems: dict[str, str] = {}
+        self.mishaps: list[tuple[str, str]] = []
+        self.desk: Desk | None = None
+
+    @abstractmethod
+    def read(self) -> Signals:
+        """A sensor that cannot be read is NaN."""
+
+    @abstractmethod
     def apply(self, set_points: SetPoints) -> None: ...
 
-    def save(self) -> None:
+    def recheck(self) -> None:  # noqa: B027
+        """Someone may have worked on the rig: check every device and send every set point again."""
+
+    def save(self) -> None:  # noqa: B027
         """Keeps whatever would not outlive the runner by itself."""
+
+    def close(self) -> None:  # noqa: B027
+        """Lets go of the devices, and leaves them as they are."""
 
 
 def calibrate(time_s: float, signals: Signals, by: Calibrations) -> Reading:

@@ -1,13 +1,15 @@
 """The store: a folder of runs, with the lab's own plans and rig profiles beside them."""
 
+import contextlib
 import errno
+import fcntl
 import itertools
 import os
 import re
 import secrets
 import shutil
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -15,7 +17,7 @@ from pathlib import Path
 from store._columns import HEADER
 from store._errors import ClayhopError, NewerFormatError, describe_os_error, suggest
 from store._events import encode_event
-from store._files import replace_file, sync_folder
+from store._files import replace_file, share_like, sync_folder
 from store._folder import EVENTS_FILE, MANIFEST_FILE, READINGS_FILE, RunFolder
 from store._manifest import Manifest
 from store._records import LIVE_STATES, Event
@@ -79,6 +81,26 @@ def slug(text: str) -> str:
 class Store:
     def __init__(self, root: Path | None = None) -> None:
         self.root = (root or Path(os.environ.get("CLAYHOP_RUNS") or "~/clayhop-runs")).expanduser().absolute()
+        share_like(self.root)
+
+    @contextlib.contextmanager
+    def one_at_a_time(self) -> Iterator[None]:
+        """So that two operators cannot both find a rig free."""
+        self.root.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(self.root, os.O_RDONLY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            yield
+        finally:
+            os.close(descriptor)
+
+    def unfinished_run_on(self, rig_name: str) -> Listing | None:
+        """Its specimen is still in the cell, even if it has no runner."""
+        for listing in self.list_runs():
+            rig = listing.manifest.rig if listing.manifest else None
+            if rig and rig.roles and rig.name == rig_name and listing.state not in ("finished", "stopped"):
+                return listing
+        return None
 
     def plans(self) -> dict[str, Path]:
         return documents_in(_PACKAGE / "templates", self.root / "plans")
@@ -95,6 +117,7 @@ class Store:
     def find(self, name_or_path: str) -> RunFolder:
         for path in (Path(name_or_path).expanduser(), self.root / name_or_path, SAMPLES / name_or_path):
             if name_or_path and _is_run(path):
+                share_like(path)
                 return self._folder(path.resolve())
         names = [folder.name for folder in self.folders()]
         close = suggest(name_or_path, names)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 CHANNELS = ("cell", "back", "pore", "load", "displacement", "volume")
+CHANNEL_UNITS = dict(zip(CHANNELS, ("kPa", "kPa", "kPa", "N", "mm", "mm³"), strict=True))
 
 _FORMATS = {
     "time_s": "%.10g",

@@ -12,10 +12,10 @@ from store._files import replace_file
 from store._folder import RunFolder
 from store._stamps import user_name
 
-Action = Literal["pause", "resume", "stop", "hop", "take_point", "discard_point", "note"]
+Action = Literal["pause", "resume", "stop", "hop", "take_point", "discard_point", "note", "acknowledge", "enter"]
 
 # A command that waited longer was meant for a moment that has passed.
-STALE_AFTER_S = 10.0
+STALE_AFTER_S = 20.0
 _POLL_S = 0.05
 _MAX_BYTES = 2**16
 
@@ -28,33 +28,37 @@ class Command(msgspec.Struct):
     sent_s: float
     text: str = ""
     user: str = ""
+    values: dict[str, float] = {}
 
     @property
     def is_stale(self) -> bool:
         return not 0 <= time.monotonic() - self.sent_s <= STALE_AFTER_S
 
 
-def drop_command(folder: RunFolder, action: Action, text: str = "") -> str:
+def watching_only() -> ClayhopError:
+    return ClayhopError("You may watch this run but not control it.", "Ask to join the group that owns its folder.")
+
+
+def _drop_command(folder: RunFolder, action: Action, text: str, values: dict[str, float]) -> str:
     command = Command(secrets.token_hex(6), action, time.monotonic(), text.encode(errors="replace").decode())
+    command.values = values
     content = msgspec.json.encode(command)
     if len(content) > _MAX_BYTES:
         raise ClayhopError("The note is too long.", "Split it into several.")
     try:
         replace_file(folder.commands_path / f"{time.monotonic_ns():020}-{command.id}.json", content, durable=False)
     except PermissionError:
-        raise ClayhopError(
-            "You may watch this run but not control it.", "Ask its owner for write access to the run folder."
-        ) from None
+        raise watching_only() from None
     except OSError as error:
         raise describe_os_error(error) from None
     return command.id
 
 
-def send_command(folder: RunFolder, action: Action, text: str = "") -> str:
+def send_command(folder: RunFolder, action: Action, text: str = "", values: dict[str, float] | None = None) -> str:
     """Waits for the runner's answer and returns it. Raises if it refuses."""
     _require_runner(folder)
     log = EventFollower(folder.events_path)
-    command_id = drop_command(folder, action, text)
+    command_id = _drop_command(folder, action, text, values or {})
     deadline_s = time.monotonic() + STALE_AFTER_S + 2
     while time.monotonic() < deadline_s:
         alive = folder.has_runner()

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import os
 import secrets
+import stat
 from pathlib import Path
 
 from store._errors import ClayhopError, describe_os_error
@@ -61,6 +62,13 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def share_like(folder: Path) -> None:
+    """If the folder's group may write to it, so may it to everything that this process makes from now on."""
+    with contextlib.suppress(OSError):
+        if folder.stat().st_mode & stat.S_IWGRP:
+            os.umask(os.umask(0o077) & ~0o070)
+
+
 def sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
@@ -93,6 +101,7 @@ class AppendLog:
     def __init__(self, path: Path) -> None:
         self._descriptor = os.open(path, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o666)
         self._waiting = bytearray()
+        self._is_synced = True
         self._set_aside_torn_line(path)
 
     def _set_aside_torn_line(self, path: Path) -> None:
@@ -103,24 +112,35 @@ class AppendLog:
                 file.write(torn + b"\n")
             os.ftruncate(self._descriptor, size - len(torn))
 
+    @property
+    def waiting_bytes(self) -> int:
+        return len(self._waiting)
+
     def append(self, line: bytes) -> None:
         self._waiting += line
 
-    def flush(self, *, durable: bool) -> None:
+    def flush(self) -> None:
         """What a full disk refuses stays waiting for the next call."""
         while self._waiting:
             del self._waiting[: os.write(self._descriptor, self._waiting)]
-        if durable:
+            self._is_synced = False
+        if not self._is_synced:
             os.fsync(self._descriptor)
+            self._is_synced = True
 
     def close(self) -> None:
         os.close(self._descriptor)
 
 
+def count_lines(path: Path) -> int:
+    with path.open("rb") as file:
+        return sum(block.count(b"\n") for block in iter(lambda: file.read(2**20), b""))
+
+
 def append_once(path: Path, line: bytes) -> None:
     with contextlib.closing(AppendLog(path)) as log:
         log.append(line)
-        log.flush(durable=True)
+        log.flush()
 
 
 class LineFollower:

@@ -1,5 +1,6 @@
 """One run's folder: its files, its description and its state."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import msgspec
 
 from store._errors import ClayhopError, describe_os_error
 from store._events import decode_event, encode_event
-from store._files import append_once, replace_file
+from store._files import append_once, count_lines, replace_file
 from store._locks import is_locked
 from store._manifest import Manifest, Outcome
 from store._records import LIVE_STATES, Event, Status
@@ -83,6 +84,9 @@ class RunFolder:
         except OSError as error:
             raise describe_os_error(error) from None
 
+    def may_control(self) -> bool:
+        return os.access(self.commands_path if self.commands_path.exists() else self.path, os.W_OK, effective_ids=True)
+
     def has_runner(self) -> bool:
         return is_locked(self.lock_path)
 
@@ -110,8 +114,7 @@ class RunFolder:
         return msgspec.structs.replace(status, state=outcome.state if outcome else "interrupted", pid=None)
 
     def count_readings(self) -> int:
-        with self.readings_path.open("rb") as file:
-            return max(0, sum(block.count(b"\n") for block in iter(lambda: file.read(2**20), b"")) - 1)
+        return max(0, count_lines(self.readings_path) - 1)
 
     def review_point(self, number: int, *, use: bool) -> None:
         """Leaves a point out of the table or puts it back. The run's own logs stay as they are."""

@@ -1,10 +1,16 @@
-"""A rig profile: limits, apparatus constants and calibrations."""
+"""A rig profile: roles bound to devices, with limits, apparatus constants and calibrations."""
 
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
+from store._columns import CHANNELS
+from store._devices import DeviceSpec
 from store._schema import NotNegative, Positive, Table
+
+MANUAL = "manual"
+NONE = "none"
+HOLD_VOLUME = "hold volume"
 
 
 class Limits(Table, frozen=True, kw_only=True):
@@ -30,11 +36,21 @@ class Apparatus(Table, frozen=True, kw_only=True):
     pressure_rate_kpa_per_s: Positive = 1.0
 
 
+class CalibrationPoint(Table, frozen=True, kw_only=True):
+    signal: float
+    reference: float
+    residual: float
+
+
 class Calibration(Table, frozen=True, kw_only=True):
     """value = gain × signal + offset, in kPa, N, mm or mm³."""
 
     gain: float = 1.0
     offset: float = 0.0
+    signal_unit: str = ""
+    calibrated: str = ""
+    zeroed: str = ""
+    points: tuple[CalibrationPoint, ...] = ()
 
 
 class Calibrations(Table, frozen=True, kw_only=True):
@@ -63,9 +79,70 @@ class Simulator(Table, frozen=True, kw_only=True):
     volume_step_mm3: Positive = 1.0
 
 
+class Emulator(Table, frozen=True, kw_only=True):
+    """Marks devices that `clayhop rig emulate` plays. Above real time, the runner drives their clock."""
+
+    speed: Annotated[float, Meta(ge=1)] = 1.0
+    clock_port: str
+    folder: str
+
+
+class Roles(Table, frozen=True, kw_only=True):
+    """A control is a device's name, and a sensor is DEVICE.QUANTITY. Any of them may be "manual"."""
+
+    cell_control: str
+    back_control: str
+    frame: str
+    valve: str = HOLD_VOLUME
+    cell: str
+    back: str = NONE
+    pore: str
+    load: str
+    displacement: str
+    volume: str = NONE
+
+
+class Safety(Table, frozen=True, kw_only=True):
+    silence_s: Positive = 10.0
+    pressure_tolerance_kpa: Positive = 10.0
+    pressure_patience_s: Positive = 60.0
+    stall_travel_mm: Positive = 0.05
+    leak_flow_mm3_per_s: Positive = 500 / 3600
+
+
+class Alarms(Table, frozen=True, kw_only=True):
+    command: tuple[str, ...] = ()
+
+
 class RigProfile(Table, frozen=True, kw_only=True):
     name: str
+    control_interval_s: Annotated[float, Meta(ge=1, le=10)] = 1.0
     limits: Limits
     apparatus: Apparatus = Apparatus()
     calibrations: Calibrations = Calibrations()
+    safety: Safety = Safety()
+    alarms: Alarms = Alarms()
+    roles: Roles | None = None
+    devices: dict[str, DeviceSpec] = field(default_factory=dict)
     simulator: Simulator | None = None
+    emulator: Emulator | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        return bool(self.simulator or self.emulator)
+
+    @property
+    def has_volume(self) -> bool:
+        return self.roles is None or self.roles.volume != NONE
+
+    def is_manual(self, role: str) -> bool:
+        return self.roles is not None and getattr(self.roles, role) == MANUAL
+
+    @property
+    def typed_channels(self) -> tuple[str, ...]:
+        return tuple(channel for channel in CHANNELS if self.is_manual(channel))
+
+    @property
+    def waits_for_typing(self) -> bool:
+        """Whether stages advance only on typed readings. A burette alone does not hold them up."""
+        return bool(set(self.typed_channels) - {"volume"})

@@ -82,6 +82,9 @@ class Status(msgspec.Struct, kw_only=True):
     readings: int = 0
     speed: str = ""
     fault: str = ""
+    notices: list[str] = []
+    instructions: list[str] = []
+    reading_due_in_s: float | None = None
     progress: Progress | None = None
     latest: dict[str, float | None] = {}
 

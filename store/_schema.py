@@ -30,8 +30,15 @@ _BOUNDS = (
     ("lt", operator.lt, "below"),
     ("le", operator.le, "at most"),
 )
+_EMPTY: tuple[object, ...] = (None, "", (), {}, msgspec.NODEFAULT)
 _type_info = functools.cache(inspect.type_info)
 _split_name = functools.cache(split_unit_suffix)
+
+
+@functools.cache
+def _required(table_type: type[Table]) -> set[str]:
+    """The fields whose empty value has to be written, because leaving them out would mean something else."""
+    return {field.name for field in msgspec.structs.fields(table_type) if field.required or field.default not in _EMPTY}
 
 
 def decode_table(table: object, table_type: type[TableT]) -> TableT:
@@ -43,7 +50,7 @@ def encode_table(table: Table) -> dict[str, Any]:
     encoded: dict[str, Any] = {config.tag_field: config.tag} if config.tag_field else {}
     for name in table.__struct_fields__:
         key, dimension = _split_name(name)
-        if (value := getattr(table, name)) is not None:
+        if (value := getattr(table, name)) not in _EMPTY or name in _required(type(table)):
             encoded[key] = _encode(value, dimension)
     return encoded
 

@@ -12,6 +12,7 @@ from store._schema import Table, TableT, decode_table, encode_table
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2**20
+CALIBRATIONS_SUFFIX = ".calibrations.toml"
 
 
 def read_document(path: Path, table_type: type[TableT]) -> TableT:
@@ -56,7 +57,8 @@ def documents_in(*folders: Path) -> dict[str, Path]:
     found: dict[str, Path] = {}
     for folder in folders:
         for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem):
-            found.setdefault(path.stem, path)
+            if not path.name.endswith(CALIBRATIONS_SUFFIX):
+                found.setdefault(path.stem, path)
     return found
 
 

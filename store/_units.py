@@ -5,6 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from store._columns import CHANNELS
 from store._errors import ClayhopError
 
 _KGF_N = 9.80665
@@ -112,6 +113,8 @@ DIMENSIONS = (
     *(PRESSURE, LENGTH, AREA, VOLUME, FORCE, TIME, STRAIN, ANGLE),
 )
 
+CHANNEL_DIMENSIONS = dict(zip(CHANNELS, (PRESSURE, PRESSURE, PRESSURE, FORCE, LENGTH, VOLUME), strict=True))
+
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -144,6 +147,14 @@ def parse_quantity(text: str, dimension: Dimension) -> float:
     if not math.isfinite(value):
         raise ClayhopError(f"'{text}' is too large.", "Check the exponent.")
     return value
+
+
+def parse_plain_number(text: str, what: str) -> float:
+    """A number read off a dial, with a decimal point or comma and no unit."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    if not match or match[2] or _MAYBE_THOUSANDS.fullmatch(match[1]) or math.isinf(float(match[1].replace(",", "."))):
+        raise ClayhopError(f"'{text}' is not a plain number.", "Write it like 12.5, with no unit.", what)
+    return float(match[1].replace(",", "."))
 
 
 def format_quantity(value: float, dimension: Dimension, digits: int = 12) -> str:

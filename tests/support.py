@@ -48,9 +48,9 @@ def wait_until(condition, timeout_s=60):
     return result
 
 
-def cfs_request(store, soil=None, seed=None, speed="max", consolidation_s=1500.0, limits=None, **cfs):
+def cfs_request(store, soil=None, seed=None, speed="max", consolidation_s=1500.0, limits=None, rig="sim", **cfs):
     """The paper's test with a short consolidation, and any changes to its CFS stage or the rig's limits."""
-    plan, profile = load_plan(store, "cfs"), load_profile(store, "sim")
+    plan, profile = load_plan(store, "cfs"), load_profile(store, rig)
     stages = (replace(plan.stages[0], duration_s=consolidation_s), replace(plan.stages[1], **cfs))
     profile = replace(profile, limits=replace(profile.limits, **(limits or {})))
     return RunRequest(replace(plan, stages=stages), profile, soil, seed, speed)
@@ -67,7 +67,9 @@ def strength_errors(run, strains_pct):
     """The rows of a simulated run, and how far their c and φ are from the truth."""
     rows = strength_table(run.analysis.curves, strains_pct)
     found = np.array([(row.cohesion_kpa, row.phi_deg) for row in rows])
-    cohesion_errors_kpa, phi_errors_deg = np.abs(found - true_strength(run.folder.path, strains_pct)).T
+    cohesion_errors_kpa, phi_errors_deg = np.abs(
+        found - true_strength(run.folder.path, strains_pct, run.consolidation_kpa)
+    ).T
     return rows, cohesion_errors_kpa, phi_errors_deg
 
 

@@ -1,20 +1,21 @@
 """Turns what an operator chose into a started run."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from msgspec.structs import replace
 
+from engine._commissioning import Workbench
 from engine._launch import create_run, start_runner
-from engine._plan_check import check_profile
-from rig.sim._soil import DEFAULT_SOIL, load_soil, simulation_files
+from rig.sim._soil import Simulation, make_simulation, read_simulation, simulation_files
 from store._catalog import Store
 from store._errors import ClayhopError
 from store._folder import RunFolder
 from store._plan import Plan
 from store._profile import RigProfile
+from store._profile_files import read_profile
 from store._toml import find_document, read_document
 
-_DEFAULT_SEED = 1
 _DEMO_CONSOLIDATION_S = 7200.0
 _DEMO_SPEED = "1000"
 
@@ -23,14 +24,24 @@ def load_plan(store: Store, name_or_path: str) -> Plan:
     return read_document(find_document(name_or_path, store.plans(), "template"), Plan)
 
 
+def find_profile(store: Store, name_or_path: str) -> Path:
+    return find_document(name_or_path, store.rigs(), "rig")
+
+
 def load_profile(store: Store, name_or_path: str) -> RigProfile:
-    path = find_document(name_or_path, store.rigs(), "rig")
-    profile = read_document(path, RigProfile)
-    try:
-        check_profile(profile)
-    except ClayhopError as error:
-        raise error.within(path) from None
-    return profile
+    return read_profile(find_profile(store, name_or_path))
+
+
+def open_workbench(store: Store, name_or_path: str) -> Workbench:
+    path = find_profile(store, name_or_path)
+    profile = read_profile(path)
+    if (run := store.unfinished_run_on(profile.name)) and run.is_live:
+        raise ClayhopError(f"The rig is busy: {run.folder.name} is {run.state} on it.", "Watch that run instead.")
+    return Workbench(profile, path)
+
+
+def usual_speed(profile: RigProfile) -> str:
+    return f"{profile.emulator.speed:g}" if profile.emulator else "1"
 
 
 @dataclass(frozen=True)
@@ -39,16 +50,26 @@ class RunRequest:
     profile: RigProfile
     soil: str | None = None
     seed: int | None = None
-    speed: str = "1"
+    speed: str | None = None
 
     def create(self, store: Store) -> RunFolder:
-        soil, seed = load_soil(self.soil or DEFAULT_SOIL), _DEFAULT_SEED if self.seed is None else self.seed
-        source = f"Simulated {soil.name}, seed {seed}"
-        return create_run(store, self.plan, self.profile, simulation_files(soil, seed), self.speed, source)
+        simulation = self._simulation()
+        files = simulation_files(simulation) if simulation else {}
+        source = f"Simulated {simulation.soil.name}, seed {simulation.seed}" if simulation else ""
+        return create_run(store, self.plan, self.profile, files, self.speed or usual_speed(self.profile), source)
+
+    def _simulation(self) -> Simulation | None:
+        if self.profile.simulator:
+            return make_simulation(self.soil, self.seed)
+        if self.soil is not None or self.seed is not None:
+            raise ClayhopError(
+                f"The rig '{self.profile.name}' has a specimen of its own.", "Leave out --soil and --seed."
+            )
+        return read_simulation(Path(self.profile.emulator.folder)) if self.profile.emulator else None
 
     def start(self, store: Store) -> RunFolder:
         folder = self.create(store)
-        start_runner(folder, self.speed)
+        start_runner(folder, folder.read_manifest().speed)
         return folder
 
 

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from store._catalog import Listing
+from store._columns import CHANNEL_UNITS
 from store._manifest import Manifest
 from store._plan import Consolidate, StageSpec
+from store._profile import Calibration
 from store._records import Event, Status, curve_name
 from store._stamps import local_time
 from store._units import SPEED, StressUnit, format_duration, format_quantity
@@ -46,6 +48,23 @@ def status_line(status: Status) -> str:
     if status.progress and (hop := status.progress.hop):
         parts.append(f"{number(status.value('strain_pct'), 2)} % strain, {hop.hops} hops, {hop.points_taken} points")
     return "  ".join(parts)
+
+
+def operator_text(status: Status) -> str:
+    """What a manual rig needs from its operator now."""
+    due_s = status.reading_due_in_s if status.pid else None
+    if status.instructions:
+        return "DO NOW: " + " ".join(status.instructions)
+    if due_s is None:
+        return ""
+    return "DO NOW: Type a reading." if due_s <= 0 else f"The next reading is due in {format_duration(due_s)}."
+
+
+def calibration_lines(channel: str, calibration: Calibration) -> list[str]:
+    unit = CHANNEL_UNITS[channel]
+    lines = [f"{channel} = {calibration.gain:.7g} × signal {calibration.offset:+.7g}, in {unit}"]
+    lines.append(f"{'signal':>14}{'reference':>14}{'residual':>14}")
+    return lines + [f"{each.signal:14.7g}{each.reference:14.7g}{each.residual:z14.3g}" for each in calibration.points]
 
 
 def event_cells(event: Event) -> tuple[str, str]:

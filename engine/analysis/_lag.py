@@ -128,16 +128,26 @@ class Lag(msgspec.Struct, frozen=True):
         return self.time_constant_s * math.log(max(abs(self.gain * hop_kpa) * self.shares[0] / tolerance_kpa, 1))
 
 
+def _slowest_time_constant_s(half_time_s: float) -> float:
+    """Soil drains no slower in swelling and reloading than it did in first compression."""
+    return half_time_s * _TIME_CONSTANTS_PER_HALF_TIME + _CONTROL_DELAY_S
+
+
+def lag_from_consolidation(half_time_s: float, visit: Trace) -> Lag:
+    """The worst case, for when no hop could be fitted: a soil with no cohesion."""
+    gain = min(1.0, abs(float(visit[-1, DEVIATOR])) / max(float(visit[-1, SIGMA1]), 1.0))
+    return Lag(_slowest_time_constant_s(half_time_s), gain, _MODE_SHARES[1].tolist())
+
+
 def slowest_lag(fit: HopFit, neighbours: Sequence[HopFit], half_time_s: float | None = None) -> Lag:
     """Neighbouring hops share a response, but each has its own gain.
 
-    Soil drains no slower in swelling and reloading than in first compression, so the half-time of
-    consolidation, if known, is a ceiling. It matters at the first hop, where q hardly responds.
+    The half-time of consolidation, if given, is a ceiling.
     """
     misfits = np.sum([each.misfits for each in (fit, *neighbours)], axis=0)
     time_constants_s = np.repeat(_TIME_CONSTANTS_S, len(_MODE_SHARES))
-    if half_time_s is not None and not neighbours:
-        misfits[time_constants_s > half_time_s * _TIME_CONSTANTS_PER_HALF_TIME + _CONTROL_DELAY_S] = np.inf
+    if half_time_s is not None:
+        misfits[time_constants_s > _slowest_time_constant_s(half_time_s)] = np.inf
     plausible = np.flatnonzero(misfits <= misfits.min() + _RULED_OUT)
     slowest = int(plausible[time_constants_s[plausible].argmax()])
     return Lag(

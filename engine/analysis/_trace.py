@@ -29,12 +29,12 @@ def _slope_with_error(window: Trace) -> tuple[float, float]:
     """dq/dε in kPa per percent, and its standard error."""
     strain_pct = window[:, STRAIN] - window[:, STRAIN].mean()
     spread = float(strain_pct @ strain_pct)
-    if len(window) < 3 or not spread:
+    if not spread:
         return 0.0, math.inf
     deviator_kpa = window[:, DEVIATOR] - window[:, DEVIATOR].mean()
     slope = float(strain_pct @ deviator_kpa) / spread
     squares = float(((deviator_kpa - slope * strain_pct) ** 2).sum())
-    return slope, math.sqrt(squares / (len(window) - 2) / spread)
+    return slope, math.sqrt(squares / max(len(window) - 2, 1) / spread)
 
 
 def is_reloading(window: Trace, before: Trace) -> bool:
@@ -50,13 +50,14 @@ def is_reloading(window: Trace, before: Trace) -> bool:
 
 def distance_off_curve_kpa(first: Trace, later: Trace) -> float:
     """How far the mean of `first` lies, beyond noise, from the curve that `later` traces."""
-    if len(later) < _FEWEST_FOR_A_BEND:
+    terms = 3 if len(later) >= _FEWEST_FOR_A_BEND else 2
+    if len(later) <= terms + 1:
         return 0.0
     position = log_strain(later[:, STRAIN])
     centre, width = position.mean(), np.ptp(position) or 1.0
-    basis = np.vander((position - centre) / width, 3)
+    basis = np.vander((position - centre) / width, terms)
     inverse = np.linalg.pinv(basis)
-    weights = np.vander((log_strain(first[:, STRAIN]) - centre) / width, 3).mean(axis=0) @ inverse
-    noise_kpa = float(np.std(later[:, DEVIATOR] - basis @ inverse @ later[:, DEVIATOR], ddof=3))
+    weights = np.vander((log_strain(first[:, STRAIN]) - centre) / width, terms).mean(axis=0) @ inverse
+    noise_kpa = float(np.std(later[:, DEVIATOR] - basis @ inverse @ later[:, DEVIATOR], ddof=terms))
     distance_kpa = abs(float(first[:, DEVIATOR].mean() - weights @ later[:, DEVIATOR]))
     return max(0.0, distance_kpa - 2 * noise_kpa * math.sqrt(weights @ weights + 1 / len(first)))

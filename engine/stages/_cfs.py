@@ -8,7 +8,7 @@ import math
 import msgspec
 
 from engine.analysis._corrections import Reducer
-from engine.stages._pore_control import PoreControl
+from engine.stages._pore_control import PoreControl, steer_in_steps
 from engine.stages._stage import Bench, Stage, Stresses
 from engine.stages._visit import Visit
 from store._errors import ClayhopError
@@ -44,6 +44,7 @@ class CfsStage(Stage):
         self._reducer: Reducer | None = None
         self._stresses = Stresses()
         self._void_ratio_change_pct = 0.0
+        self._enough = 1 if bench.is_typed else _READINGS_TO_CONFIRM
         self.state = CfsState(time_s)
 
     def observe(self, reading: Reading) -> Stresses:
@@ -64,9 +65,11 @@ class CfsStage(Stage):
     def hold(self, reading: Reading, step_s: float) -> None:
         if visit := self.state.visit:
             sigma1_eff_kpa = self._stresses.sigma1_eff_kpa
-            self.state.control.steer(
-                self._set_points, reading, sigma1_eff_kpa, visit.level_kpa, step_s, self._bench.profile
-            )
+            profile = self._bench.profile
+            if self._bench.is_steered_by_hand:
+                steer_in_steps(self._set_points, reading, sigma1_eff_kpa, visit.level_kpa, profile)
+            else:
+                self.state.control.steer(self._set_points, reading, sigma1_eff_kpa, visit.level_kpa, step_s, profile)
 
     def step(self, reading: Reading, step_s: float) -> None:
         spec, state, time_s = self._spec, self.state, reading.time_s
@@ -74,18 +77,18 @@ class CfsStage(Stage):
             self._seat_piston(reading)
             return
         self._set_points.frame_set_mm_per_s = spec.rate_mm_per_s
-        self.hold(reading, step_s)
         strain_pct, deviator_kpa, sigma1_eff_kpa, _ = self._stresses
-        visit.add((time_s, strain_pct, deviator_kpa, sigma1_eff_kpa, self._void_ratio_change_pct), spec)
+        visit.add((time_s, strain_pct, deviator_kpa, sigma1_eff_kpa, self._void_ratio_change_pct), spec, step_s)
         waited_s = time_s - visit.waiting_since_s
         state.confirmations = state.confirmations + 1 if strain_pct >= spec.end_strain_pct else 0
-        if state.confirmations >= _READINGS_TO_CONFIRM:
+        if state.confirmations >= self._enough:
             self.done = True
         elif state.first:
             if time_s - state.first_taken_s >= spec.between_points_s:
                 self._take_point(visit, time_s)
         elif waited_s >= visit.shortest_wait_s(spec) and (visit.has_settled(spec) or waited_s >= spec.longest_wait_s):
             self._take_point(visit, time_s)
+        self.hold(reading, step_s)
 
     def restart(self, time_s: float) -> None:
         if visit := self.state.visit:
@@ -117,8 +120,10 @@ class CfsStage(Stage):
         touching = reading.load_n >= spec.seating_load_n
         self._set_points.frame_set_mm_per_s = 0.0 if touching else spec.seating_rate_mm_per_s
         state.confirmations = state.confirmations + 1 if touching else 0
-        if state.confirmations < _READINGS_TO_CONFIRM:
+        self._set_points.seating_load_n = spec.seating_load_n
+        if state.confirmations < self._enough:
             return
+        self._set_points.seating_load_n, self._set_points.frame_set_mm_per_s = 0.0, spec.rate_mm_per_s
         state.datum, state.confirmations = reading, 0
         level_kpa, from_kpa = spec.levels_kpa[0], reading.cell_kpa - reading.pore_kpa
         # A first level at the consolidation stress is no step at all, so arrival is judged on a wider one.
@@ -131,6 +136,7 @@ class CfsStage(Stage):
             direction="start",
             waiting_since_s=reading.time_s,
             half_time_s=self._bench.carried.half_time_s,
+            is_typed=self._bench.is_typed,
         )
         shape = self._bench.carried.shape
         self._bench.log(
@@ -221,6 +227,12 @@ class CfsStage(Stage):
         waiting_for = visit.unsettled_by or "the shortest wait"
         timer = Timer(waiting_for, elapsed_s, shortest_s, spec.longest_wait_s, left_s if left_s > 0 else None)
         return Progress("settling" if visit.hop else "hopping", timer, hop)
+
+    def typing_interval_s(self, time_s: float) -> float:
+        if not (visit := self.state.visit):
+            return 0.0
+        usual_s = self._spec.between_points_s / (6 if visit.hop else 15)
+        return min(usual_s, self.progress(time_s).timer.left_s or usual_s)
 
     def log_interval_s(self, time_s: float) -> float:
         return self._bench.plan.log_interval_s

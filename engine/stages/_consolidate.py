@@ -1,5 +1,6 @@
 """Isotropic consolidation under back pressure."""
 
+import math
 from typing import Literal
 
 import msgspec
@@ -14,6 +15,9 @@ from store._records import Progress, Reading, Timer
 # Keeps the membrane on the specimen while the back pressure rises.
 _SEATING_STRESS_KPA = 10.0
 _ARRIVED_KPA = 2.0
+_ARRIVAL_S = 30.0
+_STEP_BY_HAND_KPA = 50.0
+_FIRST_TYPED_READING_S = 15.0
 _LOG_SPACING = 0.02
 _COURSE_SPACING = 1.15
 _LONGEST_LOG_INTERVAL_S = 300.0
@@ -22,7 +26,8 @@ _LONGEST_LOG_INTERVAL_S = 300.0
 class ConsolidateState(msgspec.Struct):
     started_s: float
     holding_stress_kpa: float
-    phase: Literal["confining", "back pressure", "cell pressure", "draining"] = "confining"
+    phase: Literal["confining", "back pressure", "cell pressure", "opening", "draining"] = "confining"
+    waited_s: float = 0.0
     datum: Reading | None = None
     course: list[tuple[float, float]] = []
 
@@ -48,29 +53,44 @@ class ConsolidateStage(Stage):
     def step(self, reading: Reading, step_s: float) -> None:
         spec, state, set_points = self._spec, self.state, self._set_points
         if state.datum:
+            if state.phase == "opening":
+                self._start_draining(state.datum)
             self._drain(state.datum, reading)
             return
-        most_kpa = self._bench.profile.apparatus.pressure_rate_kpa_per_s * step_s
+        profile = self._bench.profile
+        most_kpa = profile.apparatus.pressure_rate_kpa_per_s * step_s
+        if self._bench.is_steered_by_hand or profile.is_manual("cell_control"):
+            most_kpa = _STEP_BY_HAND_KPA if state.phase == "back pressure" else math.inf
+            # Each step waits for the one before.
+            if abs(reading.cell_kpa - set_points.cell_set_kpa) > profile.safety.pressure_tolerance_kpa:
+                return
         if state.phase == "back pressure":
             set_points.back_set_kpa = _towards(set_points.back_set_kpa, spec.back_pressure_kpa, most_kpa)
         loading = state.phase == "cell pressure"
         cell_kpa = spec.cell_kpa if loading else set_points.back_set_kpa + state.holding_stress_kpa
         set_points.cell_set_kpa = _towards(set_points.cell_set_kpa, cell_kpa, most_kpa * 1.001)
-        if set_points.cell_set_kpa != cell_kpa or abs(reading.cell_kpa - cell_kpa) > _ARRIVED_KPA:
+        # A gauge may never quite agree with its pump.
+        state.waited_s = state.waited_s + step_s if set_points.cell_set_kpa == cell_kpa else 0.0
+        arrived_kpa = _ARRIVED_KPA if state.waited_s < _ARRIVAL_S else profile.safety.pressure_tolerance_kpa
+        unconfined = (
+            state.phase == "confining" and reading.cell_kpa - set_points.back_set_kpa < state.holding_stress_kpa / 2
+        )
+        if set_points.cell_set_kpa != cell_kpa or abs(reading.cell_kpa - cell_kpa) > arrived_kpa or unconfined:
             return
+        state.waited_s = 0.0
         if state.phase == "confining":
             state.phase, set_points.drain_open = "back pressure", True
         elif loading:
-            state.phase, state.datum, set_points.drain_open = "draining", reading, True
-            self._bench.log(
-                reading.time_s,
-                "drainage_opened",
-                f"Drain opened at an effective stress of {spec.effective_stress_kpa:.1f} kPa.",
-                volume_mm3=reading.volume_mm3,
-            )
+            state.phase, state.datum, set_points.drain_open = "opening", reading, True
         elif set_points.back_set_kpa == spec.back_pressure_kpa:
             # With the drain shut during the ramp, consolidation has a sharp time zero.
             state.phase, set_points.drain_open = "cell pressure", False
+
+    def _start_draining(self, before: Reading) -> None:
+        opened_s = max(before.time_s, self._bench.acted_s)
+        self.state.phase, self.state.datum = "draining", msgspec.structs.replace(before, time_s=opened_s)
+        text = f"Drain opened at an effective stress of {self._spec.effective_stress_kpa:.1f} kPa."
+        self._bench.log(opened_s, "drainage_opened", text, volume_mm3=before.volume_mm3)
 
     def _drain(self, datum: Reading, reading: Reading) -> None:
         bench, carried, course = self._bench, self._bench.carried, self.state.course
@@ -103,6 +123,12 @@ class ConsolidateStage(Stage):
             return Progress("draining", timer)
         pressure = "back pressure" if state.phase == "back pressure" else "cell pressure"
         return Progress(f"setting {pressure}", Timer(f"the {pressure}", time_s - state.started_s))
+
+    def typing_interval_s(self, time_s: float) -> float:
+        if not self.state.datum:
+            return 0.0
+        elapsed_s = time_s - self.state.datum.time_s
+        return min(max(_FIRST_TYPED_READING_S, 0.7 * elapsed_s), self._spec.duration_s - elapsed_s)
 
     def log_interval_s(self, time_s: float) -> float:
         if not self.state.datum:

@@ -13,6 +13,8 @@ _DRIFT_RESPONSES = 17.0
 _NEAR_TARGET_KPA = 4.0
 # A set point that ran far ahead of a slow pump would overshoot when the pump caught up.
 _GREATEST_LEAD_KPA = 20.0
+# Steps converge on any soil while this is below 2.
+_STEP_GAIN = 1.7
 
 
 class PoreControl(msgspec.Struct):
@@ -33,9 +35,8 @@ class PoreControl(msgspec.Struct):
         step_s: float,
         rig: RigProfile,
     ) -> None:
-        stress_ratio = min(max(sigma1_kpa / max(reading.cell_kpa - reading.pore_kpa, 1.0), 1.0), 10.0)
         response_s = rig.apparatus.pressure_response_s + step_s
-        rate_kpa_per_s = _LOOP_GAIN / response_s / stress_ratio * (sigma1_kpa - target_kpa)
+        rate_kpa_per_s = _LOOP_GAIN / response_s / _stress_ratio(reading, sigma1_kpa) * (sigma1_kpa - target_kpa)
         if abs(sigma1_kpa - target_kpa) < _NEAR_TARGET_KPA:
             self.drift_kpa_per_s += rate_kpa_per_s * step_s / (_DRIFT_RESPONSES * response_s)
         else:
@@ -45,7 +46,23 @@ class PoreControl(msgspec.Struct):
         lead_kpa = set_points.back_set_kpa - reading.back_kpa
         if abs(lead_kpa) > _GREATEST_LEAD_KPA and lead_kpa * change_kpa > 0:
             return
-        # Just past the limits, so that a level that cannot be held trips them instead of being quietly missed.
-        limits = rig.limits
-        ceiling_kpa = min(limits.max_back_pressure_kpa + 0.5, set_points.cell_set_kpa - limits.min_sigma3_eff_kpa / 2)
-        set_points.back_set_kpa = max(0.0, min(ceiling_kpa, set_points.back_set_kpa + change_kpa))
+        _set_back_pressure(set_points, set_points.back_set_kpa + change_kpa, rig)
+
+
+def steer_in_steps(
+    set_points: SetPoints, reading: Reading, sigma1_kpa: float, target_kpa: float, rig: RigProfile
+) -> None:
+    """The paper's way, for corrections minutes apart: the whole error at once, or less where that would swing."""
+    share = min(1.0, _STEP_GAIN / _stress_ratio(reading, sigma1_kpa))
+    _set_back_pressure(set_points, reading.back_kpa + share * (sigma1_kpa - target_kpa), rig)
+
+
+def _stress_ratio(reading: Reading, sigma1_kpa: float) -> float:
+    return min(max(sigma1_kpa / max(reading.cell_kpa - reading.pore_kpa, 1.0), 1.0), 10.0)
+
+
+def _set_back_pressure(set_points: SetPoints, back_kpa: float, rig: RigProfile) -> None:
+    # Just past the limits, so that a level that cannot be held trips them instead of being quietly missed.
+    limits = rig.limits
+    ceiling_kpa = min(limits.max_back_pressure_kpa + 0.5, set_points.cell_set_kpa - limits.min_sigma3_eff_kpa / 2)
+    set_points.back_set_kpa = max(0.0, min(ceiling_kpa, back_kpa))

@@ -31,6 +31,7 @@ class Carried(msgspec.Struct):
     set_points: SetPoints
     points_taken: int = 0
     half_time_s: float | None = None
+    notices: dict[str, str] = {}
 
 
 @dataclass
@@ -41,6 +42,12 @@ class Bench:
     profile: RigProfile
     carried: Carried
     events: list[Event] = field(default_factory=list)
+    # The last moment at which the operator still had a valve or the frame to see to.
+    acted_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.is_typed = self.profile.waits_for_typing
+        self.is_steered_by_hand = self.is_typed or self.profile.is_manual("back_control")
 
     def log(self, time_s: float, kind: str, text: str, **data: Any) -> None:
         self.events.append(Event(time_s, kind, text, data=data))
@@ -61,6 +68,10 @@ class Stage(ABC):
 
     @abstractmethod
     def log_interval_s(self, time_s: float) -> float: ...
+
+    @abstractmethod
+    def typing_interval_s(self, time_s: float) -> float:
+        """How soon the next reading is wanted, on a rig where readings are typed."""
 
     def observe(self, reading: Reading) -> Stresses:
         """Called first on every tick, whatever the run's state."""

@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from engine.analysis._lag import Hop, HopFit, Lag, find_hop, fit_hop_down, slowest_lag
+from engine.analysis._lag import Hop, HopFit, Lag, find_hop, fit_hop_down, lag_from_consolidation, slowest_lag
 from engine.analysis._trace import TIME, Trace, distance_off_curve_kpa, is_reloading
 from store._plan import Cfs
 
@@ -20,6 +20,7 @@ _SLOPE_SHARE = 1 / 3
 _SAMPLES_BETWEEN_ESTIMATES = 20
 _SAMPLES_BETWEEN_DECISIONS = 3
 _FEWEST_FOR_A_SLOPE = 6
+_FEWEST_TYPED_FOR_A_SLOPE = 2
 _MOST_SAMPLES = 600
 _EARLIER_HOPS_USED = 3
 # The gap between the curves widens with strain, and a hop up is judged by the last hop down.
@@ -34,6 +35,7 @@ class Visit(msgspec.Struct, kw_only=True):
     from_kpa: float
     direction: Literal["start", "up", "down"]
     waiting_since_s: float
+    is_typed: bool = False
     restarted: bool = False
     before: list[Sample] = []
     samples: list[Sample] = []
@@ -60,6 +62,7 @@ class Visit(msgspec.Struct, kw_only=True):
             waiting_since_s=time_s,
             before=[sample for sample in settled_part if sample[TIME] >= since_s],
             half_time_s=self.half_time_s,
+            is_typed=self.is_typed,
             earlier_hops=[*self.earlier_hops, *([self.hop] if self.hop else [])][-_EARLIER_HOPS_USED:],
             earlier_fits=[*self.earlier_fits, *([self.fit] if self.fit else [])][-_EARLIER_HOPS_USED:],
         )
@@ -72,9 +75,12 @@ class Visit(msgspec.Struct, kw_only=True):
     def shortest_wait_s(self, spec: Cfs) -> float:
         return spec.shortest_wait_down_s if self.direction == "down" else spec.shortest_wait_up_s
 
-    def add(self, sample: Sample, spec: Cfs) -> None:
+    def add(self, sample: Sample, spec: Cfs, step_s: float) -> None:
         self.gathering.append(sample)
-        if sample[TIME] - self.gathering[0][TIME] + 1 < spec.between_points_s * _SAMPLE_SHARE:
+        if (
+            sample[TIME] - self.gathering[0][TIME] + step_s < spec.between_points_s * _SAMPLE_SHARE
+            and not self.is_typed
+        ):
             return
         count = len(self.gathering)
         time_s, strain, deviator, sigma1, voids = (sum(column) / count for column in zip(*self.gathering, strict=True))
@@ -85,7 +91,7 @@ class Visit(msgspec.Struct, kw_only=True):
                 self.hop.arrived_index + _MOST_SAMPLES // 4 : self.hop.arrived_index + _MOST_SAMPLES // 2 : 2
             ]
         self.unjudged += 1
-        if self.unjudged >= _SAMPLES_BETWEEN_ESTIMATES or not self.hop:
+        if self.unjudged >= _SAMPLES_BETWEEN_ESTIMATES or not self.hop or self.is_typed:
             self._judge(spec)
 
     def has_settled(self, spec: Cfs) -> bool:
@@ -134,13 +140,19 @@ class Visit(msgspec.Struct, kw_only=True):
         if self.direction == "down" and not self.restarted:
             self.fit = fit_hop_down(before, trace, [*self.earlier_hops, self.hop])
         if fits := [*self.earlier_fits, *([self.fit] if self.fit else [])]:
-            self.lag = slowest_lag(fits[-1], fits[:-1], self.half_time_s)
+            # The ceiling is needed where q says little: at the first hop, or with few readings.
+            self.lag = slowest_lag(fits[-1], fits[:-1], self.half_time_s if self.is_typed or len(fits) == 1 else None)
+        elif self.half_time_s is not None:
+            self.lag = lag_from_consolidation(self.half_time_s, trace)
+        if self.lag:
             self.settles_at_s = self.hop.time_s + self.lag.settling_time_s(self._hop_kpa, spec.settle_tolerance_kpa)
-        window = self._latest(spec.between_points_s * _SLOPE_SHARE)
+        window = self._latest(spec.between_points_s * _SLOPE_SHARE * (1.2 if self.is_typed else 1))
         point_s = trace[-1, TIME] - spec.between_points_s * _POINT_SHARE / 2
         if self.remaining_kpa(point_s) > spec.settle_tolerance_kpa:
             self.unsettled_by = "pore pressure to equalise"
-        elif len(window) < _FEWEST_FOR_A_SLOPE or (len(before) and is_reloading(window, before)):
+        elif len(window) < (_FEWEST_TYPED_FOR_A_SLOPE if self.is_typed else _FEWEST_FOR_A_SLOPE) or (
+            len(before) and is_reloading(window, before)
+        ):
             self.unsettled_by = "q to rejoin its curve"
         else:
             self.unsettled_by = ""

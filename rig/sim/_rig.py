@@ -7,18 +7,28 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from rig._clock import TICK_S, VirtualClock
-from rig._roles import SetPoints, Signals
+from rig._clock import Clock
+from rig._roles import Rig, SetPoints, Signals
 from rig.sim._soil import read_simulation
 from rig.sim._specimen import SimulatedSpecimen, SpecimenState, cohesion_scale, strength_at
 from store._errors import ClayhopError
 from store._files import replace_file
-from store._plan import Plan
+from store._plan import Specimen
 from store._profile import Calibration, RigProfile, Simulator
 
 _STATE_FILE = "simulator.json"
+STEP_S = 1.0
 # The piston starts just clear of the cap.
 _PISTON_GAP_MM = 0.1
+
+
+class Breakage(msgspec.Struct):
+    """Faults of the plant itself, which a test can switch on."""
+
+    frame_stalled: bool = False
+    cell_stuck: bool = False
+    back_stuck: bool = False
+    leak_mm3_per_s: float = 0.0
 
 
 class _State(msgspec.Struct):
@@ -26,6 +36,7 @@ class _State(msgspec.Struct):
     back_kpa: float = 0.0
     travel_mm: float = 0.0
     drain_open: bool = False
+    leaked_mm3: float = 0.0
     specimen: SpecimenState = msgspec.field(default_factory=SpecimenState)
 
 
@@ -39,11 +50,18 @@ def _read_state(folder: Path) -> _State:
         raise ClayhopError("The simulator's state is unreadable.", "Restore it from a backup.", str(path)) from None
 
 
-def true_strength(folder: Path, strains_pct: Sequence[float]) -> list[tuple[float, float]]:
-    """The cohesion (kPa) and φ (degrees) that a simulated run's specimen really had."""
+def true_strength(
+    folder: Path, strains_pct: Sequence[float], consolidation_kpa: float = 0.0
+) -> list[tuple[float, float]]:
+    """The cohesion (kPa) and φ (degrees) that a simulated run's specimen really had.
+
+    An emulator keeps its specimen to itself; the plan's consolidation stress then stands for the specimen's.
+    """
+    if (folder / _STATE_FILE).exists():
+        consolidation_kpa = _read_state(folder).specimen.preconsolidation_kpa
     soil = read_simulation(folder).soil
     cohesion_kpa, phi_deg = strength_at(soil, strains_pct)
-    cohesion_kpa *= cohesion_scale(soil, _read_state(folder).specimen.preconsolidation_kpa)
+    cohesion_kpa *= cohesion_scale(soil, consolidation_kpa)
     return list(zip(cohesion_kpa.tolist(), phi_deg.tolist(), strict=True))
 
 
@@ -57,8 +75,10 @@ def _sense(value: float, noise: float, step: float, calibration: Calibration) ->
     return (((value + noise) / step + 0.5) // 1 * step - calibration.offset) / calibration.gain
 
 
-class SimulatedRig:
-    def __init__(self, folder: Path, profile: RigProfile, plan: Plan, clock: VirtualClock) -> None:
+class SimulatedRig(Rig):
+    def __init__(self, folder: Path, profile: RigProfile, size: Specimen, clock: Clock) -> None:
+        super().__init__()
+        self.breakage = Breakage()
         simulation = read_simulation(folder)
         flaws = profile.simulator or Simulator()
         self._folder = folder
@@ -68,20 +88,24 @@ class SimulatedRig:
         self._calibrations = msgspec.structs.astuple(profile.calibrations)
         self._state = state = _read_state(folder)
         self._set_points = SetPoints(state.cell_kpa, state.back_kpa, 0.0, state.drain_open)
-        self._specimen = SimulatedSpecimen(simulation.soil, plan.specimen, TICK_S, state.specimen)
-        self._follow_share = 1 - math.exp(-TICK_S / flaws.pressure_lag_s)
-        self._slew_kpa = flaws.pressure_slew_kpa_per_s * TICK_S
+        self._specimen = SimulatedSpecimen(simulation.soil, size, STEP_S, state.specimen)
+        self._follow_share = 1 - math.exp(-STEP_S / flaws.pressure_lag_s)
+        self._slew_kpa = flaws.pressure_slew_kpa_per_s * STEP_S
         self._steps = [flaws.pressure_step_kpa] * 3
         self._steps += [flaws.load_step_n, flaws.displacement_step_mm, flaws.volume_step_mm3]
         deviations = [flaws.pressure_noise_kpa] * 3
         deviations += [flaws.load_noise_n, flaws.displacement_noise_mm, flaws.volume_noise_mm3]
         self._noise = _noise([simulation.seed, round(clock.now_s)], deviations)
 
+    @property
+    def cell_kpa(self) -> float:
+        return self._state.cell_kpa
+
     def read(self) -> Signals:
-        while self._time_s + TICK_S <= self._clock.now_s:
+        while self._time_s + STEP_S <= self._clock.now_s:
             self._advance()
         state, specimen, apparatus = self._state, self._specimen, self._apparatus
-        volume_mm3 = specimen.outflow_mm3
+        volume_mm3 = specimen.outflow_mm3 + state.leaked_mm3
         if apparatus.volume_side == "cell":
             volume_mm3 += apparatus.piston_seepage_mm3_per_s * self._time_s
             volume_mm3 -= apparatus.piston_area_mm2 * state.travel_mm
@@ -112,14 +136,19 @@ class SimulatedRig:
         change_kpa = (set_kpa - pressure_kpa) * self._follow_share
         if abs(change_kpa) > self._slew_kpa:
             change_kpa = math.copysign(self._slew_kpa, change_kpa)
-        return pressure_kpa + change_kpa
+        return pressure_kpa + change_kpa if abs(change_kpa) > 1e-9 else set_kpa
 
     def _advance(self) -> None:
         state, wanted, apparatus = self._state, self._set_points, self._apparatus
-        self._time_s += TICK_S
-        state.cell_kpa = self._follow(state.cell_kpa, wanted.cell_set_kpa)
-        state.back_kpa = self._follow(state.back_kpa, wanted.back_set_kpa)
-        state.travel_mm += wanted.frame_set_mm_per_s * TICK_S
+        self._time_s += STEP_S
+        broken = self.breakage
+        if not broken.cell_stuck and state.cell_kpa != wanted.cell_set_kpa:
+            state.cell_kpa = self._follow(state.cell_kpa, wanted.cell_set_kpa)
+        if not broken.back_stuck:
+            state.back_kpa = self._follow(state.back_kpa, wanted.back_set_kpa)
+        if not broken.frame_stalled:
+            state.travel_mm += wanted.frame_set_mm_per_s * STEP_S
+        state.leaked_mm3 += broken.leak_mm3_per_s * STEP_S
         state.drain_open = wanted.drain_open
         self._specimen.drain(state.cell_kpa - state.back_kpa, drain_open=state.drain_open)
         stretch_mm = apparatus.movement_with_pore_pressure_mm_per_kpa * state.back_kpa

@@ -11,6 +11,7 @@ from store._schema import NotNegative, Positive, Table
 from store._toml import documents_in, dump_document, find_document, read_document
 
 DEFAULT_SOIL = "kaolinite"
+_DEFAULT_SEED = 1
 SIMULATION_FILE = "simulation.toml"
 
 
@@ -54,11 +55,15 @@ def load_soil(name_or_path: str) -> Soil:
     return soil
 
 
-def simulation_files(soil: Soil, seed: int) -> dict[str, bytes]:
-    """What a new run folder needs for its simulated rig."""
-    if not 0 <= seed < 2**63:
+def make_simulation(soil: str | None, seed: int | None) -> Simulation:
+    if seed is not None and not 0 <= seed < 2**63:
         raise ClayhopError(f"{seed} cannot be a seed.", "Give a whole number from 0 up.", "seed")
-    return {SIMULATION_FILE: dump_document(Simulation(seed=seed, soil=soil))}
+    return Simulation(seed=_DEFAULT_SEED if seed is None else seed, soil=load_soil(soil or DEFAULT_SOIL))
+
+
+def simulation_files(simulation: Simulation) -> dict[str, bytes]:
+    """What a folder needs for a simulated rig."""
+    return {SIMULATION_FILE: dump_document(simulation)}
 
 
 def read_simulation(folder: Path) -> Simulation:

@@ -8,21 +8,24 @@ from store._commands import Command
 
 
 class Driver:
-    def __init__(self, store, request):
+    def __init__(self, store, request, clock=None):
         self.folder = request.create(store)
-        self.start()
+        self.start(clock)
 
-    def start(self):
-        self.runner = Runner(self.folder, "max")
-        self.runner._clock.tick = self._tick_without_sleeping
+    def start(self, clock=None):
+        self.runner = Runner(self.folder, "max", clock)
         self.sequencer = self.runner._sequencer
+        # Never idle, so that a paused or faulted run is not slowed.
+        tick = self.runner._clock.tick
+        self.runner._clock.tick = lambda idle: tick(idle=False)
 
-    def _tick_without_sleeping(self, *, idle):
-        self.runner._clock.now_s += 1
+    def interrupt(self):
+        self.runner.leave_because = "a test"
+        self.runner.run()
 
     def run_for(self, duration_s):
-        for _ in range(round(duration_s)):
-            self.runner.tick()
+        end_s = self.sequencer.time_s + duration_s
+        self.run_until(lambda: self.sequencer.time_s >= end_s)
 
     def run_until(self, condition, most_s=200_000):
         for _ in range(most_s):
@@ -34,9 +37,11 @@ class Driver:
     def run_to_hop(self, count):
         self.run_until(lambda: self.progress.hop and self.progress.hop.hops >= count)
 
-    def command(self, action, text="", sent_s=None):
+    def command(self, action, text="", sent_s=None, values=None):
         """Whether the command was obeyed."""
-        obeyed = self.sequencer.obey(Command("id", action, time.monotonic() if sent_s is None else sent_s, text, "ann"))
+        obeyed = self.runner.obey(
+            Command("id", action, time.monotonic() if sent_s is None else sent_s, text, "ann", values or {})
+        )
         self.runner.tick()
         return obeyed
 

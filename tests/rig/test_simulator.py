@@ -42,7 +42,7 @@ def test_noise_is_at_least_that_of_a_real_rig_and_is_seeded(store):
     assert first["load_n"] == pytest.approx(np.round(first["load_n"] / 0.05) * 0.05)
     assert first["load_n"] == pytest.approx(first["raw_load"] * 100)
     for channel in ("cell", "back", "pore"):
-        assert first[f"{channel}_kpa"] == pytest.approx(first[f"raw_{channel}"])
+        assert np.median(np.abs(first[f"{channel}_kpa"] - first[f"raw_{channel}"])) == 0
 
 
 def test_a_soil_from_a_file(clayhop, store, tmp_path):

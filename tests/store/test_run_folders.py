@@ -52,7 +52,7 @@ def test_a_torn_line_is_never_read_and_is_set_aside(tmp_path):
     assert follower.new_lines() == [b"one"]
     log = AppendLog(path)
     log.append(b"three\n")
-    log.flush(durable=True)
+    log.flush()
     log.close()
     assert follower.new_lines() == [b"three"]
     assert (tmp_path / "log.torn").read_bytes() == b"tw\n"

@@ -16,7 +16,9 @@ async def sees(pilot, *texts, gone=False):
         screen = screen_text(pilot)
         if all((text in screen) != gone for text in texts):
             return screen
-        assert time.monotonic() < deadline_s, f"{texts} {'stayed' if gone else 'never came'}:\n{screen}"
+        assert time.monotonic() < deadline_s and not pilot.app._exception, (
+            f"{texts} {'stayed' if gone else 'never came'}:\n{screen}"
+        )
 
 
 def has_braille(screen):

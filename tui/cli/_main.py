@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error, suggest
 from store._stamps import software_version
-from tui.cli import _reporting, _running, _screens
+from tui.cli import _reporting, _rigs, _running, _screens
 from tui.cli._common import tell
 
 _BAD_INPUT = 2
@@ -25,20 +25,14 @@ def _build_app() -> App:
     app.default(_screens.home)
     for command in (
         *(_screens.demo, _screens.watch),
-        *(
-            _running.plan,
-            _running.run,
-            _running.status,
-            _running.pause,
-            _running.resume,
-            _running.stop,
-            _running.note,
-        ),
+        *(_running.plan, _running.run, _running.status, _running.pause, _running.resume, _running.stop, _running.note),
+        *(_running.acknowledge, _running.enter, _running.service),
         *(_reporting.table, _reporting.summary, _reporting.export),
     ):
         app.command(command)
     app.command(_running.list_runs, name="list")
     app.command(_reporting.import_run, name="import")
+    app.command(_rigs.build_app())
 
     @app.meta.default
     def with_store(

@@ -74,7 +74,7 @@ def table(
 
     unit, results = find_stress_unit(units), _open_results(store, run)
     _warn_of_damage(results)
-    if truth and not (results.manifest.rig and results.manifest.rig.simulator):
+    if truth and not (results.manifest.rig and results.manifest.rig.is_simulated):
         raise ClayhopError("Only a run made on a simulated rig has a known truth.", "Leave out --truth.")
     rows = strength_table(results.analysis.curves, None if strains is None else parse_strains(strains))
     if reason := results.why_no_table():
@@ -85,7 +85,7 @@ def table(
     if truth:
         from rig.sim._rig import true_strength
 
-        true_values = true_strength(results.folder.path, [row.strain_pct for row in rows])
+        true_values = true_strength(results.folder.path, [row.strain_pct for row in rows], results.consolidation_kpa)
     if csv:
         write_csv(table_grid(results, rows, unit, true_values), sys.stdout)
     else:

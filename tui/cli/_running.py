@@ -1,15 +1,21 @@
 """Commands that start and control runs. Imports wait until a command needs them, to keep the others quick."""
 
 import math
+import re
 import sys
 import time
+from pathlib import Path
+from typing import Annotated
 
 import msgspec
+from cyclopts import Parameter
 
+from store._catalog import Store
 from store._commands import send_command
 from store._errors import ClayhopError
 from store._folder import RunFolder
-from tui._wording import RUN_LIST_HEADINGS, origin_label, plain, run_list_cells, status_line
+from store._units import parse_plain_number
+from tui._wording import RUN_LIST_HEADINGS, operator_text, origin_label, plain, run_list_cells, status_line
 from tui.cli._common import (
     Flag,
     Json,
@@ -56,7 +62,7 @@ def run(
     *,
     rig: str,
     soil: str | None = None,
-    speed: str = "1",
+    speed: str | None = None,
     seed: int | None = None,
     name: str | None = None,
     wait: Flag = False,
@@ -81,6 +87,7 @@ def run(
     wait
         Show progress, and exit 0 only if the run finishes.
     """
+    from engine._logout import logout_warning
     from engine._plan_check import check_plan
     from tui._setup import RunRequest, load_plan, load_profile
 
@@ -93,11 +100,11 @@ def run(
         for error in check.errors[:-1]:
             tell(f"clayhop: {error.within(plan)}")
         raise check.errors[-1].within(plan)
-    for warning in check.warnings:
+    for warning in filter(None, [*check.warnings, logout_warning()]):
         tell(f"Warning: {warning}")
     folder = request.start(store)
     print_path(folder.path)
-    tell(f"Started ({origin_label(folder.read_manifest())}). The run goes on if you log out.")
+    tell(f"Started ({origin_label(folder.read_manifest())}). The run goes on without this terminal.")
     return _wait_for(folder) if wait else 0
 
 
@@ -111,6 +118,7 @@ def _wait_for(folder: RunFolder) -> int:
                 tell(status_line(status))
             if status.state == "faulted":
                 tell(f"Safe state. {status.fault}")
+                print("\a" if sys.stderr.isatty() else "", end="", file=sys.stderr)
             if status.state not in ("running", "paused"):
                 return 0 if status.state == "finished" else 1
             time.sleep(_WAIT_POLL_S)
@@ -139,6 +147,9 @@ def status(run: RunName, /, *, json: Json = False, store: TheStore) -> None:
                 "phase": progress.phase if progress else None,
                 "waiting_for": progress.timer.waiting_for if progress else None,
                 "fault": now.fault or None,
+                "notices": now.notices,
+                "instructions": now.instructions,
+                "reading_due_in_s": now.reading_due_in_s if now.pid else None,
                 "origin": manifest.origin,
                 "simulated": manifest.origin == "simulated",
             }
@@ -149,6 +160,8 @@ def status(run: RunName, /, *, json: Json = False, store: TheStore) -> None:
         print(plain(f"Safe state. {now.fault}"))
     elif progress and now.state == "running":
         print(f"Waiting for {progress.timer.waiting_for}.")
+    for line in filter(None, [*(f"Notice: {notice}" for notice in now.notices), operator_text(now)]):
+        print(plain(line))
     if now.state == "interrupted":
         print(plain(f"It has no runner. To go on: clayhop resume {folder.name}"))
 
@@ -158,21 +171,82 @@ def pause(run: RunName, /, *, store: TheStore) -> None:
     print(send_command(open_run(store, run), "pause"))
 
 
-def resume(run: RunName, /, *, speed: str | None = None, wait: Flag = False, store: TheStore) -> int:
+def resume(
+    run: str | None = None,
+    /,
+    *,
+    speed: str | None = None,
+    wait: Flag = False,
+    every: Annotated[bool, Parameter(name="--all", negative="")] = False,
+    store: TheStore,
+) -> int:
     """Go on after a pause, a fault or an interruption.
 
     Parameters
     ----------
+    run
+        A run's folder or name.
     speed
         For a simulated rig: times faster than real time, or max.
     wait
         Show progress, and exit 0 only if the run finishes.
+    every
+        Give every interrupted run a runner, as at boot. Pauses and faults stay.
     """
     from engine._launch import resume_run
+    from engine._logout import logout_warning
 
+    if every == bool(run):
+        raise ClayhopError("Name one run, or give --all.")
+    if warning := logout_warning():
+        tell(f"Warning: {warning}")
+    if not run:
+        return _resume_all(store)
     folder = open_run(store, run)
     print(resume_run(folder, speed), flush=True)
     return _wait_for(folder) if wait else 0
+
+
+def _resume_all(store: Store) -> int:
+    from engine._launch import resume_run
+
+    failures = 0
+    for listing in store.list_runs():
+        if listing.state == "interrupted":
+            try:
+                print(plain(f"{listing.folder.name}: {resume_run(listing.folder, unpause=False)}"), flush=True)
+            except ClayhopError as error:
+                tell(f"{listing.folder.name}: {error}")
+                failures += 1
+    return int(failures > 0)
+
+
+def service(*, store: TheStore) -> None:
+    """Print a systemd unit that resumes interrupted runs at boot."""
+    from importlib.resources import files
+
+    unit = files("store").joinpath("clayhop-resume.service").read_text()
+    for name, path in (("clayhop", Path(sys.executable).with_name("clayhop")), ("runs", store.root)):
+        unit = unit.replace(f"{{{name}}}", '"' + re.sub(r'(["\\])', r"\\\1", str(path)).replace("%", "%%") + '"')
+    print(unit, end="")
+
+
+def acknowledge(run: RunName, /, *, store: TheStore) -> None:
+    """Clear a live run's notices. They stay in its event log."""
+    print(send_command(open_run(store, run), "acknowledge"))
+
+
+def enter(run: RunName, /, *reading: str, store: TheStore) -> None:
+    """On a manual rig: confirm the instructions, and give a reading like load=12.5 pore=301.
+
+    Parameters
+    ----------
+    reading
+        CHANNEL=NUMBER for every manual sensor, in the unit of its dial; or nothing, only to confirm.
+    """
+    values = {name: parse_plain_number(text, name) for name, _, text in (each.partition("=") for each in reading)}
+    folder = open_run(store, run)
+    print(send_command(folder, "enter", " ".join(folder.read_status().instructions), values))
 
 
 def stop(run: RunName, /, *, store: TheStore) -> None:

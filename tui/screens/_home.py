@@ -24,6 +24,7 @@ _HELP = """\
 ↑ ↓      choose a run
 Enter    open it: live if it has not ended, otherwise in review
 n        start a new run
+r        check, zero, calibrate and jog a rig
 /        search names, states, sources and dates; Esc clears the search
 q        quit; live runs go on
 
@@ -42,6 +43,7 @@ class HomeScreen(Screen[None]):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "open", "Open", key_display="Enter"),
         Binding("n", "new_run", "New run"),
+        Binding("r", "rigs", "Rigs"),
         Binding("slash", "search", "Search"),
         Binding("escape", "clear_search", show=False),
         Binding("down", "move(1)", show=False),
@@ -84,7 +86,10 @@ class HomeScreen(Screen[None]):
             banner.announce(f"Cannot list the runs. {describe_os_error(error)}", alarm=True)
             return
         stalled = [each for each in self._listings if each.state in ("faulted", "interrupted")]
-        banner.announce("; ".join(f"{each.folder.name} is {each.state.upper()}" for each in stalled), alarm=True)
+        text = "; ".join(f"{each.folder.name} is {each.state.upper()}" for each in stalled)
+        if len(text) > len(banner.text):
+            self.app.bell()
+        banner.announce(text, alarm=True)
         live = sum(listing.is_live for listing in self._listings)
         title.show(f"clayhop  {self._store.root}", f"{live} live")
         self._filter(keep_cursor=True)
@@ -155,6 +160,11 @@ class HomeScreen(Screen[None]):
 
         if folder := await self.app.push_screen_wait(NewRunScreen(self._store)):
             self._visit(folder, just_started=True)
+
+    def action_rigs(self) -> None:
+        from tui.screens._rig import RigScreen
+
+        self.app.push_screen(RigScreen(self._store))
 
     def action_help(self) -> None:
         self.app.push_screen(Notice("Keys", [_HELP]))

@@ -15,10 +15,11 @@ from store._commands import Action, send_command
 from store._errors import ClayhopError
 from store._records import LIVE_STATES
 from tui._snapshot import Snapshot
-from tui._wording import event_cells
+from tui._wording import event_cells, operator_text
 from tui.screens._dialogs import Confirmation, Notice, Prompt
+from tui.screens._entry import EntryDialog
 from tui.screens._run import RunScreen
-from tui.widgets._bars import Text
+from tui.widgets._bars import Banner, Text
 from tui.widgets._live_panels import LivePanels
 
 _OFFERED_WHILE = {
@@ -26,6 +27,7 @@ _OFFERED_WHILE = {
     "resume": ("paused", "faulted", "interrupted"),
     "send": LIVE_STATES,
     "note": LIVE_STATES,
+    "enter": LIVE_STATES,
     "stop": (*LIVE_STATES, "interrupted"),
 }
 
@@ -35,6 +37,8 @@ class LiveScreen(RunScreen):
 p  r     pause (frame stopped, σ1′ held) and resume
 h        hop to the next level now
 t  d     take a point now; discard the latest point
+Enter    on a manual rig: confirm the instructions and type a reading
+a        clear the notices
 n        add a note to the event log
 s        stop the run for good, after a confirmation
 v        review: leave points out, choose strains, export
@@ -45,6 +49,8 @@ v        review: leave points out, choose strains, export
         Binding("h", "send('hop')", "Hop"),
         Binding("t", "send('take_point')", "Take"),
         Binding("d", "send('discard_point')", "Discard"),
+        Binding("a", "send('acknowledge')", show=False),
+        Binding("enter", "enter", show=False),
         Binding("n", "note", "Note"),
         Binding("s", "stop", "Stop"),
         Binding("v", "dismiss('review')", "Review"),
@@ -53,24 +59,29 @@ v        review: leave points out, choose strains, export
     ]
 
     def heading(self) -> Widget:
-        return VerticalGroup(LivePanels(), Text(id="last-event", classes="line"))
+        return VerticalGroup(Banner(id="by-hand"), LivePanels(), Text(id="last-event", classes="line"))
 
     def show_heading(self, run: Snapshot) -> None:
+        by_hand = operator_text(run.status)
+        by_hand += " Press Enter." if by_hand.startswith("DO NOW") and run.status.pid else ""
+        self.query_one("#by-hand", Banner).announce(by_hand, alarm=by_hand.startswith("DO NOW"))
         self.query_one(LivePanels).show(run, self.preferences.unit)
         self.query_one("#last-event", Text).show("  ".join(event_cells(run.events[-1])))
 
     def usual_view(self, run: Snapshot) -> str:
         return "4" if run.status.stage == "consolidate" else "1"
 
-    def banner_text(self, run: Snapshot) -> str:
+    def state_text(self, run: Snapshot) -> str:
         return {
             "paused": "PAUSED: the frame is stopped and the stresses are held. Press r to resume.",
             "finished": "FINISHED. Press v to review and export.",
             "stopped": "STOPPED. Press v to review and export.",
-        }.get(run.status.state) or super().banner_text(run)
+        }.get(run.status.state, "")
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action not in _OFFERED_WHILE or bool(self.run and self.run.status.state in _OFFERED_WHILE[action])
+        return action not in _OFFERED_WHILE or bool(
+            self.may_control and self.run and self.run.status.state in _OFFERED_WHILE[action]
+        )
 
     @work
     async def _ask_runner(self, request: Callable[[], str]) -> None:
@@ -88,6 +99,14 @@ v        review: leave points out, choose strains, export
 
     def action_resume(self) -> None:
         self._ask_runner(partial(resume_run, self.folder))
+
+    @work
+    async def action_enter(self) -> None:
+        run = self.run
+        if run and run.manifest.rig and (run.status.instructions or run.manifest.rig.typed_channels):
+            values = await self.app.push_screen_wait(EntryDialog(run.manifest.rig, run.status.instructions))
+            if values is not None:
+                self._ask_runner(partial(send_command, self.folder, "enter", " ".join(run.status.instructions), values))
 
     @work
     async def action_note(self) -> None:

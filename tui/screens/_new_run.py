@@ -11,6 +11,7 @@ from textual.containers import VerticalGroup, VerticalScroll
 from textual.screen import Screen
 from textual.widgets import Footer, Input, Select
 
+from engine._logout import logout_warning
 from engine._plan_check import PlanCheck, check_plan
 from rig._clock import parse_speed
 from rig.sim._soil import DEFAULT_SOIL, built_in_soils
@@ -20,7 +21,7 @@ from store._folder import RunFolder
 from store._plan import stage_kind
 from store._units import format_duration
 from tui._plan_draft import PlanDraft
-from tui._setup import RunRequest, load_profile
+from tui._setup import RunRequest, load_profile, usual_speed
 from tui._wording import describe_stage
 from tui.screens._dialogs import Confirmation, Notice
 from tui.widgets._bars import Text, TitleBar
@@ -137,7 +138,9 @@ class NewRunScreen(Screen[RunFolder | None]):
         speed = self.query_one("#speed", Input).value.strip()
         try:
             profile = load_profile(self._store, self._chosen("rig"))
-            self.query_one(TitleBar).show("New run", "SIMULATED" if profile.simulator else "")
+            self.query_one(TitleBar).show("New run", "SIMULATED" if profile.is_simulated else "")
+            self.query(".simulated").set(display=bool(profile.simulator))
+            speed = speed if profile.simulator else usual_speed(profile)
             parse_speed(speed)
         except ClayhopError as error:
             return [error, *errors]
@@ -145,11 +148,11 @@ class NewRunScreen(Screen[RunFolder | None]):
             return errors
         self._plan_check = check_plan(plan, profile)
         if not self._plan_check.errors:
-            self._request = RunRequest(plan, profile, self._chosen("soil"), speed=speed)
+            self._request = RunRequest(plan, profile, self._chosen("soil") if profile.simulator else None, speed=speed)
         return self._plan_check.errors
 
     def _duration_text(self, request: RunRequest) -> str:
-        duration_s, speed = self._plan_check.duration_s, parse_speed(request.speed)
+        duration_s, speed = self._plan_check.duration_s, parse_speed(request.speed or "1")
         text = f"Expected duration {format_duration(duration_s)}"
         if speed == 1:
             return f"{text}, ending about {datetime.now() + timedelta(seconds=min(duration_s, 1e10)):%a %d %b %H:%M}."
@@ -164,10 +167,11 @@ class NewRunScreen(Screen[RunFolder | None]):
         specimen = request.plan.specimen
         lines = [
             f"Specimen {specimen.name}, {specimen.height_mm:g} mm by {specimen.diameter_mm:g} mm",
-            f"Rig {request.profile.name}" + (f": SIMULATED {request.soil}" if request.profile.simulator else ""),
+            f"Rig {request.profile.name}"
+            + (f": SIMULATED {request.soil or ''}" if request.profile.is_simulated else ""),
             *(f"{number}. {describe_stage(stage)}" for number, stage in enumerate(request.plan.stages, 1)),
             self._duration_text(request),
-            *(f"Warning: {warning}" for warning in self._plan_check.warnings),
+            *(f"Warning: {warning}" for warning in (*self._plan_check.warnings, logout_warning()) if warning),
         ]
         try:
             if await self.app.push_screen_wait(Confirmation("Start this run?", lines)):

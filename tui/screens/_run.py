@@ -18,9 +18,10 @@ from engine.analysis._table import FLAG_MEANINGS
 from store._errors import ClayhopError, describe_os_error
 from store._folder import RunFolder
 from store._manifest import Manifest
+from store._records import Status
 from tui._preferences import Preferences
 from tui._snapshot import Snapshot
-from tui._wording import origin_label
+from tui._wording import operator_text, origin_label
 from tui.screens._dialogs import Notice
 from tui.widgets._bars import Banner, TitleBar
 from tui.widgets._run_views import VIEWS, RunViews
@@ -36,6 +37,12 @@ b        draw charts with blocks, for terminals without braille
 Esc      back to the list of runs
 q        quit; a live run goes on
 """
+
+
+def _demands(status: Status) -> set[str]:
+    """What there is to attend to; the bell rings when something is added."""
+    by_hand = operator_text(status).startswith("DO NOW")
+    return {status.state, *status.notices, *(["by hand"] if by_hand else [])}
 
 
 class RunScreen(Screen[str | None]):
@@ -60,11 +67,13 @@ class RunScreen(Screen[str | None]):
         super().__init__()
         self.folder = folder
         self.preferences = preferences
+        self.may_control = folder.may_control()
         self.origin = origin_label(manifest)
         self.run: Snapshot | None = None
         self.views = RunViews(preferences)
         self.view = ""
         self._chosen_view = ""
+        self._banner = Banner("Reading the run…")
         self._wake = asyncio.Event()
 
     def heading(self) -> Widget:
@@ -78,7 +87,7 @@ class RunScreen(Screen[str | None]):
         raise NotImplementedError
 
     def compose(self) -> ComposeResult:
-        yield from (TitleBar(), Banner("Reading the run…"), self.heading())
+        yield from (TitleBar(), self._banner, self.heading())
         yield from (Static(id="tabs", classes="line"), self.views, Footer(compact=True))
 
     def on_mount(self) -> None:
@@ -93,21 +102,22 @@ class RunScreen(Screen[str | None]):
 
     @work
     async def _follow(self) -> None:
-        banner = self.query_one(Banner)
         results: RunResults | None = None
         while self.is_running:
             self._wake.clear()
             try:
                 results = results or await asyncio.to_thread(RunResults, self.folder)
                 last, self.run = self.run, await asyncio.to_thread(Snapshot.take, results)
-                if not last or last.status.state != self.run.status.state:
+                if not last or _demands(last.status) != _demands(self.run.status):
                     self.refresh_bindings()
+                    if last and _demands(self.run.status) - _demands(last.status) - {"running", "paused", "stopped"}:
+                        self.app.bell()
                 self.redraw()
             except NoMatches:
                 return  # the screen was closed while the run was being read
             except (ClayhopError, OSError) as error:
                 cause = describe_os_error(error) if isinstance(error, OSError) else error
-                banner.announce(f"CANNOT READ THE RUN. {cause}", alarm=True)
+                self._banner.announce(f"CANNOT READ THE RUN. {cause}", alarm=True)
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._wake.wait(), _POLL_S)
 
@@ -115,9 +125,10 @@ class RunScreen(Screen[str | None]):
         if not (run := self.run):
             return
         status = run.status
+        watching = "" if self.may_control or status.state in ("finished", "stopped") else "WATCHING ONLY  "
         speed = f" ×{status.speed}" if status.pid and status.speed not in ("", "1") else ""
-        self.query_one(TitleBar).show(self.folder.name, f"{self.origin}{speed}  {status.state.upper()}")
-        self.query_one(Banner).announce(self.banner_text(run), alarm=status.state in ("faulted", "interrupted"))
+        self.query_one(TitleBar).show(self.folder.name, f"{watching}{self.origin}{speed}  {status.state.upper()}")
+        self._banner.announce(self.banner_text(run), alarm=status.state in ("faulted", "interrupted"))
         self.show_heading(run)
         roomy = self.size.width >= _ROOMY[0] and self.size.height >= _ROOMY[1]
         view = self._chosen_view or ("0" if roomy else self.usual_view(run))
@@ -132,11 +143,20 @@ class RunScreen(Screen[str | None]):
         self.views.show(run, view)
 
     def banner_text(self, run: Snapshot) -> str:
-        if run.status.state == "faulted":
-            return f"SAFE STATE: frame stopped, pressures held. {run.status.fault}"
-        if run.status.state == "interrupted":
-            return "INTERRUPTED: the run has no runner. On the live screen, r resumes it."
-        return " ".join(run.damage)
+        status, last = run.status, run.events[-1]
+        lines = [self.state_text(run), *run.damage]
+        if status.state == "faulted":
+            lines[0] = f"SAFE STATE: frame stopped, pressures held. {status.fault}"
+        if status.state == "interrupted":
+            cause = last.text if last.kind == "interrupted" else "The runner was killed, or the PC went down."
+            lines[0] = f"INTERRUPTED. {cause} On the live screen, r resumes the run."
+        if status.notices and status.pid:
+            more = f" and {len(status.notices) - 1} more in the log" if len(status.notices) > 1 else ""
+            lines.append(f"NOTICE{more} (a clears): {status.notices[-1]}")
+        return "\n".join(filter(None, lines))
+
+    def state_text(self, run: Snapshot) -> str:
+        return ""
 
     def action_view(self, key: str) -> None:
         self._chosen_view = key

@@ -1,0 +1,1 @@
+"""Drivers: a serial line apart from the protocols spoken over it."""

@@ -1,0 +1,44 @@
+"""What every driver offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import Literal
+
+Failure = Literal["missing", "permission", "busy", "silent", "garbled", "refused", "implausible", "in error"]
+
+
+class DeviceError(Exception):
+    def __init__(self, kind: Failure, detail: str) -> None:
+        super().__init__(f"{kind}: {detail}")
+        self.kind = kind
+
+
+class Device(ABC):
+    """A profile is checked before it is used, so a device is asked only for what it can do."""
+
+    @abstractmethod
+    def start(self) -> None:
+        """Checks the device and sets it up, moving nothing. Called again after every failure."""
+
+    @abstractmethod
+    def read(self, quantities: Collection[str]) -> dict[str, float]:
+        """Called on every tick, even for no quantities, so that a dead device is noticed."""
+
+    def set_pressure(self, pressure_kpa: float) -> None:
+        raise NotImplementedError
+
+    def hold_volume(self) -> None:
+        raise NotImplementedError
+
+    def set_valve(self, *, is_open: bool) -> None:
+        raise NotImplementedError
+
+    def drive(self, rate_mm_per_s: float, time_s: float) -> None:
+        """Called on every tick. A frame that is not told again soon stops by itself."""
+        raise NotImplementedError
+
+
+def within(value: float, least: float | None, most: float | None, what: str) -> float:
+    if not (-1e30 if least is None else least) <= value <= (1e30 if most is None else most):
+        raise DeviceError("implausible", f"{what} reads {value:g}.")
+    return value

@@ -1,0 +1,149 @@
+"""A serial line: one request and one reply at a time, whatever the cable does."""
+
+import contextlib
+import errno
+import fcntl
+import os
+import select
+import termios
+import time
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+import serial
+
+from rig.drivers._device import DeviceError
+from rig.drivers._ports import other_users
+from store._devices import SerialDevice
+
+Reply = TypeVar("Reply")
+# Gives None while the reply is incomplete, and raises DeviceError if it is wrong.
+Parser = Callable[[bytes], Reply | None]
+
+_ATTEMPTS = 2
+_LONGEST_REPLY_BYTES = 4096
+
+
+class Line(Protocol):
+    def ask(self, request: bytes, parse: Parser[Reply], timeout_s: float, *, mirrored: bool = False) -> Reply:
+        """`mirrored` marks a request whose right reply is a copy of it."""
+
+    def tell(self, request: bytes) -> None: ...
+
+
+class SerialLine:
+    """Opens its port when it is needed, so that an adapter may be unplugged and plugged back.
+
+    Every request must be safe to send twice. `mishaps` lists what a second attempt put right.
+    """
+
+    def __init__(self, spec: SerialDevice, *, paced: bool = True) -> None:
+        self._spec = spec
+        self._port: serial.Serial | None = None
+        # Modbus needs 3.5 characters of silence between frames, and RS-485 adapters need time to turn round.
+        self._gap_s = max(3.5 * 11 / spec.baud, 0.002) if paced else 0.0
+        self._echoes = False
+        self._reply_overdue = False
+        self.mishaps: list[str] = []
+
+    def close(self) -> None:
+        if self._port:
+            with contextlib.suppress(OSError):
+                self._port.close()
+        self._port = None
+
+    def tell(self, request: bytes) -> None:
+        self.ask(request, lambda _: True, 0.0)
+
+    def ask(self, request: bytes, parse: Parser[Reply], timeout_s: float, *, mirrored: bool = False) -> Reply:
+        failures: list[DeviceError] = []
+        while True:
+            try:
+                reply = self._exchange(request, parse, timeout_s, mirrored)
+            except (OSError, termios.error) as error:
+                self.close()
+                raise DeviceError("missing", f"{self._spec.port} went away ({error}). Is it plugged in?") from None
+            except DeviceError as error:
+                failures.append(error)
+                if error.kind not in ("silent", "garbled"):
+                    raise
+                self._reply_overdue = True
+                if len(failures) == _ATTEMPTS:
+                    raise self._blaming_others(error) from None
+            else:
+                self.mishaps += [str(failure) for failure in failures]
+                return reply
+
+    def _blaming_others(self, error: DeviceError) -> DeviceError:
+        users = other_users(self._spec.port)
+        return DeviceError("busy", f"{self._spec.port} is also open in {users}. Close it there.") if users else error
+
+    def _open(self) -> serial.Serial:
+        spec = self._spec
+        if os.path.exists(spec.port) and (users := other_users(spec.port)):  # noqa: PTH110 (never raises)
+            raise DeviceError("busy", f"{spec.port} is open in {users}. Close it there.")
+        bits, parity, stops = spec.framing
+        try:
+            port = serial.Serial(spec.port, spec.baud, int(bits), parity, int(stops), timeout=0, exclusive=True)
+        except (OSError, ValueError) as error:
+            raise _opening_error(spec.port, error) from None
+        # On a pseudo-terminal the flag would outlive this process, and lock out the next runner.
+        if not os.path.realpath(spec.port).startswith("/dev/pts/"):
+            fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
+        return port
+
+    def _receive(self, descriptor: int, wait_s: float) -> bytes:
+        if not select.select([descriptor], [], [], max(wait_s, 0))[0]:
+            return b""
+        try:
+            received = os.read(descriptor, _LONGEST_REPLY_BYTES)
+        except BlockingIOError:
+            return b""
+        if not received and not os.path.exists(self._spec.port):  # noqa: PTH110
+            raise OSError(errno.ENODEV, "no such device")
+        return received
+
+    def _exchange(self, request: bytes, parse: Parser[Reply], timeout_s: float, mirrored: bool) -> Reply:
+        self._port = port = self._port or self._open()
+        descriptor = port.fileno()
+        if self._gap_s:
+            time.sleep(self._gap_s)
+        termios.tcflush(descriptor, termios.TCIFLUSH)
+        os.write(descriptor, request)
+        deadline_s = time.monotonic() + timeout_s + len(request) * 11 / self._spec.baud
+        received = b""
+        while (reply := self._parse(request, received, parse, mirrored)) is None:
+            if time.monotonic() > deadline_s or len(received) > _LONGEST_REPLY_BYTES:
+                if received.removeprefix(request):
+                    raise DeviceError("garbled", "its reply was cut short. Check the baud rate and the cable.")
+                raise DeviceError("silent", "it does not answer. Check its power, cable, address and baud rate.")
+            received += self._receive(descriptor, deadline_s - time.monotonic())
+        if not mirrored and received:
+            self._echoes = received.startswith(request)
+        # Many replies do not say what they answer. After a time-out, this one may be the late one; then ours follows.
+        if self._reply_overdue and timeout_s:
+            if self._receive(descriptor, timeout_s):
+                while self._receive(descriptor, timeout_s / 4) and time.monotonic() < deadline_s + 2 * timeout_s:
+                    pass
+                raise DeviceError("garbled", "a reply came late.")
+            self._reply_overdue = False
+        return reply
+
+    def _parse(self, request: bytes, received: bytes, parse: Parser[Reply], mirrored: bool) -> Reply | None:
+        """Some RS-485 adapters hand back what was sent, before the reply."""
+        if received.startswith(request) and (self._echoes or not mirrored):
+            return parse(received[len(request) :])
+        if received and received != request and request.startswith(received):
+            return None
+        return parse(received)
+
+
+def _opening_error(port: str, error: Exception) -> DeviceError:
+    number = getattr(error, "errno", None)
+    if number in (errno.EACCES, errno.EPERM):
+        return DeviceError("permission", f"you may not open {port}. Join its group (often dialout) and log in again.")
+    if number in (errno.EBUSY, errno.EAGAIN):
+        return DeviceError("busy", f"another program or run has {port}. Close it there.")
+    if number == errno.ENOENT:
+        return DeviceError("missing", f"there is no {port}. Plug it in; `clayhop rig ports` lists the ports.")
+    return DeviceError("missing", f"{port} cannot be used as a serial port ({error}).")

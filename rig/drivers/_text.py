@@ -1,0 +1,89 @@
+"""Any device that speaks in lines of text, described wholly in TOML."""
+
+import re
+import time
+from collections.abc import Collection, Sequence
+
+from rig.drivers._device import Device, DeviceError, within
+from rig.drivers._line import Line
+from store._devices import TextCommand, TextQuery, TextSpec
+
+
+class TextDevice(Device):
+    def __init__(self, spec: TextSpec, line: Line) -> None:
+        assert spec.commands, "the profile was checked"
+        self._spec = spec
+        self._protocol = spec.commands
+        self._line = line
+        self._set_kpa: float | None = None
+        self._holding_volume = False
+
+    def start(self) -> None:
+        if self._protocol.boot_s:
+            self._line.tell(b"")  # opens the port, which restarts the board
+            time.sleep(self._protocol.boot_s)
+        self._set_kpa, self._holding_volume = None, False
+        for command in self._protocol.setup:
+            self._send(command)
+
+    def read(self, quantities: Collection[str]) -> dict[str, float]:
+        """Quantities with the same request share one reply."""
+        queries = {name: self._protocol.quantities[name] for name in quantities or list(self._protocol.quantities)[:1]}
+        values: dict[str, float] = {}
+        for request in dict.fromkeys(query.request for query in queries.values()):
+            sharing = {name: query for name, query in queries.items() if query.request == request}
+            values |= zip(sharing, self._query(request, list(sharing.values())), strict=True)
+        return {name: within(values[name] * each.scale, each.least, each.most, name) for name, each in queries.items()}
+
+    def set_pressure(self, pressure_kpa: float) -> None:
+        if pressure_kpa != self._set_kpa:
+            self._send(self._protocol.set_pressure, pressure_kpa)
+        if self._set_kpa is None:
+            self._send(self._protocol.start)
+        self._set_kpa, self._holding_volume = pressure_kpa, False
+
+    def hold_volume(self) -> None:
+        if not self._holding_volume:
+            self._send(self._protocol.hold_volume)
+        self._set_kpa, self._holding_volume = None, True
+
+    def set_valve(self, *, is_open: bool) -> None:
+        self._send(self._protocol.open_valve if is_open else self._protocol.close_valve)
+
+    def drive(self, rate_mm_per_s: float, time_s: float) -> None:
+        self._send(self._protocol.drive, rate_mm_per_s)
+
+    def _lines(self, received: bytes, count: int) -> list[str] | None:
+        *whole, _ = received.decode("latin-1").split(self._protocol.reply_terminator or "\n")
+        lines = [line.strip() for line in whole if line.strip()]
+        return lines if len(lines) >= count else None
+
+    def _encode(self, request: str) -> bytes:
+        return (request + self._protocol.terminator).encode("latin-1", errors="replace")
+
+    def _query(self, request: str, queries: Sequence[TextQuery]) -> list[float]:
+        def parse(received: bytes) -> list[float] | None:
+            if not (lines := self._lines(received, max(query.lines for query in queries))):
+                return None
+            matches = [re.fullmatch(query.reply, lines[query.line - 1]) for query in queries]
+            try:
+                return [float(match[1] if match else "") for match in matches]
+            except (TypeError, ValueError):
+                raise DeviceError("garbled", f"it answered {request} with {' '.join(lines)[:60]!a}.") from None
+
+        return self._line.ask(self._encode(request), parse, self._spec.timeout_s)
+
+    def _send(self, command: TextCommand | None, value: float = 0.0) -> None:
+        if command is None:
+            return
+        request = command.request.replace("{value}", f"{value * command.scale:z.{command.decimals}f}")
+
+        def parse(received: bytes) -> list[str] | None:
+            if (lines := self._lines(received, 1)) and not re.fullmatch(command.reply, lines[0]):
+                raise DeviceError("refused", f"it answered {request} with {lines[0][:60]!a}.")
+            return lines
+
+        if command.reply:
+            self._line.ask(self._encode(request), parse, self._spec.timeout_s)
+        else:
+            self._line.tell(self._encode(request))

@@ -1,0 +1,88 @@
+"""A load frame on a Trinamic TMCL stepper module.
+
+The frame only ever gets short absolute moves, renewed on every tick. A dead PC therefore stops it within
+`stops_within`, and a request that is sent twice moves it no further.
+"""
+
+import math
+import struct
+from collections.abc import Collection
+
+from rig.drivers._device import Device, DeviceError
+from rig.drivers._line import Line
+from store._devices import TmclSpec
+
+_STOP, _MOVE, _SET_AXIS, _GET_AXIS, _SET_GLOBAL, _GET_GLOBAL = 3, 4, 5, 6, 9, 10
+_POSITION, _SPEED, _MICROSTEPS, _UNIT_MODE, _HEARTBEAT = 1, 4, 140, 255, 68
+_DONE, _BAD_CHECKSUM = 100, 1
+_REFUSALS = {2: "unknown command", 3: "bad type", 4: "bad value", 5: "settings locked", 6: "command unavailable"}
+_FRAME_BYTES = 9
+# A move lasts this many ticks, so that one late tick does not stop the frame.
+_TICKS_AHEAD = 3
+
+
+class TmclFrame(Device):
+    def __init__(self, spec: TmclSpec, line: Line, tick_s: float) -> None:
+        self._spec = spec
+        self._line = line
+        self._tick_s = tick_s
+        sign = 1 if spec.compresses_when == "position rises" else -1
+        self._steps_per_mm = sign * spec.steps_per_turn * spec.microsteps * spec.gear_ratio / spec.lead_mm
+        self._position = 0
+        self._rate_steps_per_s: float | None = None
+        self._ideal = self._ideal_at_s = 0.0
+
+    def start(self) -> None:
+        spec = self._spec
+        if self.ask(_GET_AXIS, _UNIT_MODE) != 1:
+            raise DeviceError("implausible", "its speeds are not in microsteps a second. Set axis parameter 255 to 1.")
+        if (power := self.ask(_GET_AXIS, _MICROSTEPS)) != math.log2(spec.microsteps):
+            raise DeviceError(
+                "implausible", f"axis parameter 140 is {power}, which is not {spec.microsteps} microsteps."
+            )
+        if spec.heartbeat_s is not None and self.ask(_GET_GLOBAL, _HEARTBEAT) != round(spec.heartbeat_s * 1000):
+            self.ask(_SET_GLOBAL, _HEARTBEAT, round(spec.heartbeat_s * 1000))
+        self._rate_steps_per_s = None
+
+    def read(self, quantities: Collection[str]) -> dict[str, float]:
+        self._position = self.ask(_GET_AXIS, _POSITION)
+        return {"position": self._position / self._steps_per_mm}
+
+    def drive(self, rate_mm_per_s: float, time_s: float) -> None:
+        rate = rate_mm_per_s * self._steps_per_mm
+        if rate != self._rate_steps_per_s:
+            if rate:
+                self.ask(_SET_AXIS, _SPEED, math.ceil(abs(rate)))
+            else:
+                self.ask(_STOP, 0)
+            self._rate_steps_per_s, self._ideal, self._ideal_at_s = rate, self._position, time_s
+        if not rate:
+            return
+        # Speeds are whole numbers, so the exact rate comes from where the moves end.
+        reach = self._spec.stops_within_mm * abs(self._steps_per_mm)
+        ahead = math.copysign(min(abs(rate) * self._tick_s * _TICKS_AHEAD, reach), rate)
+        self._ideal += rate * (time_s - self._ideal_at_s)
+        self._ideal_at_s = time_s
+        slack = abs(ahead) + 1
+        self._ideal = min(max(self._ideal, self._position - slack), self._position + slack)
+        target = min(max(self._ideal + ahead, self._position - reach), self._position + reach)
+        if abs(target) >= 2**31 - 1:
+            raise DeviceError("in error", "its position counter is at its end. Zero it with the maker's tool.")
+        self.ask(_MOVE, 0, int(target))
+
+    def ask(self, command: int, kind: int, value: int = 0) -> int:
+        body = struct.pack(">BBBBi", self._spec.address, command, kind, 0, value)
+
+        def parse(received: bytes) -> tuple[int] | None:
+            if len(received) < _FRAME_BYTES:
+                return None
+            _, address, status, answered, result, checksum = struct.unpack(">BBBBiB", received[:_FRAME_BYTES])
+            if checksum != sum(received[:8]) % 256 or status == _BAD_CHECKSUM:
+                raise DeviceError("garbled", "a frame has a bad checksum. Check the cable and the baud rate.")
+            if (address, answered) != (self._spec.address, command):
+                raise DeviceError("garbled", "a reply answers another request.")
+            if status != _DONE:
+                raise DeviceError("refused", f"{_REFUSALS.get(status, f'status {status}')}, for command {command}.")
+            return (result,)
+
+        return self._line.ask(body + bytes([sum(body) % 256]), parse, self._spec.timeout_s)[0]

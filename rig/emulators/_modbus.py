@@ -1,0 +1,135 @@
+"""Modbus RTU servers: a Vindum pump and a Keller transmitter."""
+
+import struct
+from collections.abc import Callable
+
+_BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _BUSY = 1, 2, 3, 6
+
+
+def with_crc(body: bytes) -> bytes:
+    crc = 0xFFFF
+    for byte in body:
+        crc = (crc >> 8) ^ _CRC_OF[(crc ^ byte) & 0xFF]
+    return body + crc.to_bytes(2, "little")
+
+
+def _crc_of(value: int) -> int:
+    for _ in range(8):
+        value = (value >> 1) ^ (0xA001 if value & 1 else 0)
+    return value
+
+
+_CRC_OF = [_crc_of(value) for value in range(256)]
+
+
+class _RefusalError(Exception):
+    pass
+
+
+class ModbusServer:
+    def __init__(self, address: int, *, high_first: bool = True) -> None:
+        self._address = address
+        self._high_first = high_first
+
+    @staticmethod
+    def request_length(received: bytes) -> int | None:
+        if len(received) < 8:
+            return None
+        return 9 + received[6] if received[1] in (15, 16) else 8
+
+    def answer(self, request: bytes, *, refuse: bool = False) -> bytes:
+        """Empty if the request is damaged or for another device."""
+        if request[0] != self._address or with_crc(request[:-2]) != request:
+            return b""
+        function, (start, count) = request[1], struct.unpack(">HH", request[2:6])
+        try:
+            if refuse:
+                raise _RefusalError(_BUSY)
+            if function in (5, 6, 16):
+                words = struct.unpack(f">{count}H", request[7:-2]) if function == 16 else (count,)
+                self.write(function == 5, start, words)
+                return with_crc(request[:6])
+            table = self.table(function, start, count)
+            values = [table[address] for address in range(start, start + count)]
+        except (KeyError, struct.error):
+            return with_crc(bytes([self._address, function | 0x80, _BAD_ADDRESS]))
+        except _RefusalError as refusal:
+            return with_crc(bytes([self._address, function | 0x80, refusal.args[0]]))
+        bits = sum(value << index for index, value in enumerate(values))
+        data = bits.to_bytes((count + 7) // 8, "little") if function <= 2 else struct.pack(f">{count}H", *values)
+        return with_crc(request[:2] + bytes([len(data)]) + data)
+
+    def table(self, function: int, start: int, count: int) -> dict[int, int]:
+        raise _RefusalError(_BAD_FUNCTION)
+
+    def write(self, is_coil: bool, start: int, words: tuple[int, ...]) -> None:
+        raise _RefusalError(_BAD_FUNCTION)
+
+    def words(self, address: int, value: float, kind: str = "f") -> dict[int, int]:
+        words = struct.unpack(">HH", struct.pack(f">{kind}", value))
+        return dict(enumerate(words if self._high_first else words[::-1], address))
+
+
+class KellerEmulator(ModbusServer):
+    def __init__(self, address: int, pressure_kpa: Callable[[], float]) -> None:
+        super().__init__(address)
+        self._pressure_kpa = pressure_kpa
+
+    def table(self, function: int, start: int, count: int) -> dict[int, int]:
+        if function != 3 or count > 2 or start % 2:
+            raise _RefusalError(_BAD_FUNCTION if function != 3 else _BAD_VALUE if count > 2 else _BAD_ADDRESS)
+        return self.words(start, {2: self._pressure_kpa() / 100, 8: 21.5, 0x3A0: 0.0, 0x3A2: 30.0}[start])
+
+
+class VindumEmulator(ModbusServer):
+    """It starts as it leaves the factory: stopped, and counting in psi."""
+
+    _UNITS_KPA = (6.894757, 100.0, 1.0, 1000.0)
+    _PAIRED_PRESSURE = 21
+
+    def __init__(
+        self, pressure_kpa: Callable[[], float], taken_in_mm3: Callable[[], float], *, high_first: bool = True
+    ) -> None:
+        super().__init__(1, high_first=high_first)
+        self._pressure_kpa, self._taken_in_mm3 = pressure_kpa, taken_in_mm3
+        self._settings = {2: 1, 3: 1, 29: 0}
+        self._result = 0
+        self.set_kpa = 0.0
+        self.running = False
+        self.cylinder_errors = 0
+
+    def table(self, function: int, start: int, count: int) -> dict[int, int]:
+        unit_kpa = self._UNITS_KPA[self._settings[29]]
+        if function == 2:
+            return dict.fromkeys(range(6), 0) | dict.fromkeys(range(4), int(self.running))
+        if function == 3:
+            set_point = self.words(11, self.set_kpa / unit_kpa) | self.words(13, self.set_kpa / unit_kpa)
+            return dict.fromkeys(range(32), 0) | self._settings | set_point | self.words(15, 24_000 / unit_kpa)
+        if function == 4 and start + count == 1:
+            return {0: self._result}
+        if function == 4:
+            measured = self.words(5, self._pressure_kpa() / unit_kpa) | self.words(17, -self._taken_in_mm3() / 1000)
+            return (
+                dict.fromkeys(range(39), 0) | {0: self._result} | measured | self.words(23, self.cylinder_errors, "I")
+            )
+        raise _RefusalError(_BAD_FUNCTION)
+
+    def write(self, is_coil: bool, start: int, words: tuple[int, ...]) -> None:
+        self._result = 0
+        if is_coil and start == 15:
+            paired = self._settings[2] == self._settings[3] == self._PAIRED_PRESSURE
+            self._result = 20 if self.cylinder_errors else 21 if self.running else 0 if paired else 336
+            self.running = self.running or not self._result
+        elif is_coil and start in (19, 20, 21):
+            self.running = False
+        elif is_coil or len(words) != (2 if start in (11, 13) else 1) or start not in (2, 3, 11, 13, 29):
+            raise _RefusalError(_BAD_ADDRESS)
+        elif start in (11, 13):
+            packed = struct.pack(">HH", *(words if self._high_first else words[::-1]))
+            self.set_kpa = struct.unpack(">f", packed)[0] * self._UNITS_KPA[self._settings[29]]
+        elif start == 29 and words[0] > 3:
+            raise _RefusalError(_BAD_VALUE)
+        elif start != 29 and self.running:
+            self._result = 82
+        else:
+            self._settings[start] = words[0]

@@ -1,0 +1,72 @@
+"""An operator who works the simulated specimen by following a manual rig's instructions to the letter."""
+
+import math
+import re
+
+from msgspec.structs import replace
+
+from rig._clock import VirtualClock
+from rig._roles import SetPoints, calibrate
+from rig.sim._rig import SimulatedRig
+from rig.sim._soil import make_simulation, simulation_files
+from store._profile_files import example_files
+from tests.engine.driving import Driver
+from tui._setup import RunRequest, load_profile
+
+
+class Operator:
+    def __init__(self, store, plan, soil=None):
+        self._true_rig = load_profile(store, "sim")
+        profile = replace(load_profile(store, str(example_files()["manual"])), apparatus=self._true_rig.apparatus)
+        self._clock = VirtualClock(0.0, 1.0, math.inf)
+        self.driver = Driver(store, RunRequest(plan, profile), self._clock)
+        for name, content in simulation_files(make_simulation(soil, None)).items():
+            (self.driver.folder.path / name).write_bytes(content)
+        self._plant = SimulatedRig(self.driver.folder.path, self._true_rig, plan.specimen, self._clock)
+        self._knobs = SetPoints(drain_open=False)
+        self.instructions = []
+        self.readings = 0
+
+    def _look(self):
+        return calibrate(0, self._plant.read(), self._true_rig.calibrations)
+
+    def _do(self, instruction):
+        number = float((re.findall(r"\d[\d.e-]*\d|\d", instruction) or [0])[0])
+        if instruction.startswith("Raise the frame"):
+            self._plant.apply(
+                SetPoints(self._knobs.cell_set_kpa, self._knobs.back_set_kpa, 0.003, self._knobs.drain_open)
+            )
+            while self._look().load_n < number + 1:
+                self.driver.runner.tick()
+            self._knobs.frame_set_mm_per_s = 0.0
+        elif "frame" in instruction:
+            self._knobs.frame_set_mm_per_s = number / 60 * (-1 if "unloading" in instruction else 1)
+        elif "drain" in instruction:
+            self._knobs.drain_open = instruction.startswith("Open")
+        else:
+            setattr(self._knobs, f"{instruction.split()[2]}_set_kpa", number)
+        self._plant.apply(self._knobs)
+
+    def work(self):
+        """Until the run ends."""
+        driver, desk = self.driver, self.driver.runner._rig.desk
+        while driver.sequencer.state == "running":
+            self._look()
+            if instructions := desk.instructions():
+                self.instructions += instructions
+                for instruction in instructions:
+                    self._do(instruction)
+                driver.command("enter", " ".join(instructions))
+                driver.run_for(10)
+            elif driver.sequencer.reading_due_s <= driver.sequencer.time_s:
+                seen = self._look()
+                values = {"cell": seen.cell_kpa, "pore": seen.pore_kpa, "load": seen.load_n}
+                values |= {"displacement": seen.displacement_mm, "volume": seen.volume_mm3 / 1000}
+                assert driver.command("enter", values=values)
+                self.readings += 1
+                driver.run_for(10)
+            else:
+                driver.runner.tick()
+        assert driver.sequencer.state == "finished", driver.sequencer.fault
+        self._plant.save()
+        return driver.finish()

@@ -1,0 +1,74 @@
+import asyncio
+
+import pytest
+
+from store._profile_files import example_files
+from tests.support import cfs_request, wait_until
+from tests.tui.screens import sees
+from tui._app import ClayhopApp
+from tui._setup import load_profile
+
+
+async def test_commissioning_by_keys(store, emulate):
+    rig = emulate(speed=1.0)
+    async with ClayhopApp(store).run_test(size=(80, 24)) as pilot:
+        await sees(pilot, "h13")
+        await pilot.press("r")
+        await sees(pilot, "SIMULATED", "ok    frame", "pore_gauge.pressure")
+        await pilot.press("down", "down", "down", "c")
+        for number, (signal, reference) in enumerate([(0.1, "0 N"), (2.1, "100 N")], 1):
+            await sees(pilot, f"Calibrate the load: point {number}")
+            rig.tampering["load"] = lambda _, signal=signal: signal
+            await pilot.press(*reference, "enter")
+        await sees(pilot, "point 3")
+        await pilot.press("escape")
+        await sees(pilot, "residual")
+        await pilot.press("y")
+        await sees(pilot, "Saved", "100.000")
+        await pilot.press("z", "y")
+        await sees(pilot, "now reads zero")
+        await pilot.press("j", *"-5 mm", "enter")
+        await sees(pilot, "Space stops it")
+        await pilot.press("space")
+        await sees(pilot, "The frame moved")
+        await pilot.press("p", *"9 MPa", "enter")
+        await sees(pilot, "beyond the rig")
+        rig.mischief("volts").dropped = 99
+        await sees(pilot, "FAILS volts", "silent")
+        await pilot.press("escape")
+        await sees(pilot, "h13")
+    assert load_profile(store, "emulated").calibrations.load.gain == pytest.approx(50)
+    assert rig.frame.position / 2_048_000 > -1
+
+
+async def test_a_manual_rig_asks_and_takes_typed_readings(store):
+    folder = cfs_request(store, rig=str(example_files()["manual"]), speed="1").start(store)
+    async with ClayhopApp(store, folder).run_test(size=(80, 24)) as pilot:
+        await sees(pilot, "DO NOW: Type a reading")
+        await pilot.press("enter", "0", "enter", *"-5", "enter", "x", "enter", "0", "enter", "0", "enter")
+        await sees(pilot, "'x' is not a plain number", "Volume (mL)")
+        await pilot.press("ctrl+u", "0", "enter")
+        await sees(pilot, "Shut the drain.", "Set the cell pressure to 10.0 kPa.")
+        await pilot.press("enter")
+        await sees(pilot, "Do these")
+        await pilot.press("enter")
+        await sees(pilot, "Done: Stop the frame.", "DO NOW: Type a reading")
+
+
+async def test_a_fault_stays_in_a_banner_and_rings_the_bell(store, emulate):
+    rig = emulate(speed=20.0)
+    folder = cfs_request(store, rig="emulated", speed="20").start(store)
+    app, bells = ClayhopApp(store, folder), []
+    app.bell = lambda: bells.append(True)
+    async with app.run_test(size=(80, 24)) as pilot:
+        await sees(pilot, "RUNNING", "SIMULATED")
+        rig.mischief("pore_gauge").dropped = 1e9
+        await sees(pilot, "SAFE STATE", "pore_gauge, silent")
+        rig.mischief("pore_gauge").dropped = 0
+        await sees(pilot, "SAFE STATE", "NOTICE")
+        await asyncio.to_thread(wait_until, lambda: "Recovered" in " ".join(folder.read_status().notices))
+        await pilot.press("r")
+        await sees(pilot, "RUNNING", "NOTICE")
+        await pilot.press("a")
+        await sees(pilot, "Recovered", "SAFE STATE", gone=True)
+    assert bells

@@ -1,0 +1,225 @@
+"""`clayhop rig …`: commissioning and emulation. Imports wait until a command needs them."""
+
+import contextlib
+import signal
+import sys
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import App, Parameter
+from msgspec.structs import astuple
+
+from store._catalog import Store, slug
+from store._columns import CHANNEL_UNITS, CHANNELS
+from store._errors import ClayhopError
+from store._files import replace_file
+from store._profile_files import example_files, read_profile
+from store._toml import dump_document, find_document
+from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, SPEED, parse_plain_number, parse_quantity
+from tui._wording import calibration_lines, number, plain
+from tui.cli._common import Flag, TheStore, print_columns, print_path, tell
+
+if TYPE_CHECKING:
+    from engine._commissioning import Workbench
+
+RigName = Annotated[str, Parameter(help="A rig's name or profile file.")]
+Channel = Literal["cell", "back", "pore", "load", "displacement", "volume"]
+
+
+def _workbench(store: Store, rig: str) -> contextlib.closing["Workbench"]:
+    from tui._setup import open_workbench
+
+    return contextlib.closing(open_workbench(store, rig))
+
+
+def list_rigs(*, store: TheStore) -> None:
+    """List the rigs: sim, and the profiles in the store's rigs/ folder."""
+    rows = []
+    for name, path in store.rigs().items():
+        try:
+            profile = read_profile(path)
+            run = store.unfinished_run_on(profile.name)
+            kind = "simulated" if profile.simulator else "emulated" if profile.emulator else "real"
+            rows.append([plain(name), kind, plain(f"{run.folder.name} is {run.state}" if run else "free")])
+        except ClayhopError as error:
+            rows.append([plain(name), "unusable", plain(str(error))])
+    print_columns(rows)
+
+
+def example(name: str | None = None, /) -> None:
+    """List the example profiles, register maps and text protocols, or print one."""
+    if name:
+        print(find_document(name, example_files(), "example").read_text(encoding="utf-8"), end="")
+    else:
+        print_columns([[key, path.parent.name.rstrip("s").replace("_", " ")] for key, path in example_files().items()])
+
+
+def ports() -> None:
+    """List the serial ports, by their stable names where they have them."""
+    from rig.drivers._ports import list_ports
+
+    if found := list_ports():
+        print_columns([list(map(plain, port)) for port in found])
+    else:
+        tell("No serial ports were found. Is an adapter plugged in?")
+
+
+def check(rig: RigName, /, *, store: TheStore) -> int:
+    """Try every device, and say what is wrong with each that fails. Nothing moves."""
+    with _workbench(store, rig) as bench:
+        bench.read()
+        verdicts = bench.verdicts()
+    print_columns([[plain(name), plain(verdict or "ok")] for name, verdict in verdicts.items()] or [["No devices."]])
+    return int(any(verdicts.values()))
+
+
+def read(rig: RigName, /, *, count: int | None = None, raw: Flag = False, store: TheStore) -> None:
+    """Print readings until Ctrl+C.
+
+    Parameters
+    ----------
+    count
+        Stop after this many.
+    raw
+        Print the signals before calibration.
+    """
+    with _workbench(store, rig) as bench:
+        if bench.profile.is_simulated:
+            tell("SIMULATED")
+        print("".join(f"{name if raw else f'{name[:5]} {CHANNEL_UNITS[name]}':>13}" for name in CHANNELS))
+        told: set[str] = set()
+        for _ in range(sys.maxsize if count is None else count):
+            signals, reading = bench.read()
+            print(
+                "".join(f"{number(value, 4):>13}" for value in (signals if raw else astuple(reading)[1:])), flush=True
+            )
+            for problem in {f"{name}, {verdict}" for name, verdict in bench.verdicts().items() if verdict} - told:
+                tell(problem)
+                told.add(problem)
+
+
+def zero(rig: RigName, channel: Channel, /, *, store: TheStore) -> None:
+    """Make a channel read zero as it is now."""
+    with _workbench(store, rig) as bench:
+        print(bench.zero(channel))
+
+
+def calibrate(
+    rig: RigName,
+    channel: Channel,
+    /,
+    *,
+    point: Annotated[list[str] | None, Parameter(negative="", allow_leading_hyphen=True)] = None,
+    store: TheStore,
+) -> None:
+    """Fit a channel to reference values. With no --point, it asks for each and reads the signal itself.
+
+    Parameters
+    ----------
+    point
+        SIGNAL=VALUE, like 4.905=50kg; give it twice or more.
+    """
+    from engine._commissioning import fit_calibration
+
+    dimension = CHANNEL_DIMENSIONS[channel]
+    with _workbench(store, rig) as bench:
+        parts = [each.partition("=") for each in point or ()]
+        pairs = [(parse_plain_number(left, "--point"), parse_quantity(right, dimension)) for left, _, right in parts]
+        while not point:
+            tell(f"Apply a reference and type it ({dimension.unit_list}), or press Enter to finish:")
+            if not (text := sys.stdin.readline().strip()):
+                break
+            try:
+                pairs.append((bench.mean_signal(channel), parse_quantity(text, dimension)))
+            except ClayhopError as error:
+                tell(str(error))
+        calibration = fit_calibration(pairs, getattr(bench.profile.calibrations, channel).signal_unit)
+        print("\n".join(calibration_lines(channel, calibration)))
+        tell(f"Saved in {bench.save(channel, calibration)}, dated {calibration.calibrated}.")
+
+
+def jog(
+    rig: RigName,
+    distance: Annotated[str, Parameter(allow_leading_hyphen=True)],
+    /,
+    *,
+    rate: str | None = None,
+    store: TheStore,
+) -> None:
+    """Move the frame, within the rig's limits. Ctrl+C stops it.
+
+    Parameters
+    ----------
+    distance
+        Like 0.5mm to compress, or -0.5mm to back off.
+    rate
+        Like 1mm/min; the rig's fastest if left out.
+    """
+    distance_mm, rate_mm_per_s = parse_quantity(distance, LENGTH), parse_quantity(rate, SPEED) if rate else None
+    with _workbench(store, rig) as bench:
+        print(bench.jog(distance_mm, rate_mm_per_s))
+
+
+def pressure(rig: RigName, which: Literal["cell", "back"], value: str, /, *, store: TheStore) -> None:
+    """Ramp a pressure to a value like 50kPa, within the rig's limits, and leave it held."""
+    target_kpa = parse_quantity(value, PRESSURE)
+    with _workbench(store, rig) as bench:
+        print(bench.set_pressure(which, target_kpa))
+
+
+def emulate(
+    *,
+    name: str = "emulated",
+    speed: float = 1.0,
+    soil: str | None = None,
+    seed: int | None = None,
+    plan: str = "cfs",
+    store: TheStore,
+) -> None:
+    """Put one simulated specimen behind pseudo-terminals, and print the matching profile's path. Ctrl+C ends it.
+
+    Parameters
+    ----------
+    name
+        The rig's name.
+    speed
+        Times faster than real time, while a run drives it.
+    soil
+        kaolinite, boston-blue-clay, sandy-clay, ottawa-sand or a TOML file.
+    seed
+        The seed of the noise.
+    plan
+        The template or file that gives the specimen's size.
+    """
+    from rig._clock import parse_speed
+    from rig.emulators._rig import EmulatedRig
+    from rig.sim._soil import make_simulation, simulation_files
+    from tui._setup import load_plan
+
+    files, specimen = simulation_files(make_simulation(soil, seed)), load_plan(store, plan).specimen
+    speed, name = min(parse_speed(str(speed)), 1e6), slug(name)
+    path = store.root / "rigs" / f"{name}.toml"
+    if name in store.rigs():
+        old = read_profile(store.rigs()[name]).emulator
+        if not old or Path(old.clock_port).exists():
+            raise ClayhopError(f"There is already a rig called '{name}'.", "Choose another with --name.")
+    with tempfile.TemporaryDirectory(prefix="clayhop-") as folder:
+        for file_name, content in files.items():
+            Path(folder, file_name).write_bytes(content)
+        emulated = EmulatedRig(Path(folder), specimen, speed)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(path, dump_document(emulated.profile(name)))
+        for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(ending, lambda *_: setattr(emulated, "stopping", True))
+        print_path(path)
+        tell(f"A SIMULATED rig is ready. In another terminal: clayhop run {plan} --rig {name}")
+        emulated.serve()
+
+
+def build_app() -> App:
+    app = App(name="rig", help="Set up, check and emulate rigs.", version_flags=[])
+    for command in (example, ports, check, read, zero, calibrate, jog, pressure, emulate):
+        app.command(command)
+    app.command(list_rigs, name="list")
+    return app

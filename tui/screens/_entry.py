@@ -1,0 +1,57 @@
+"""The window in which the operator of a manual rig confirms instructions and types a reading."""
+
+from typing import ClassVar
+
+from textual.binding import Binding, BindingType
+from textual.widgets import Input
+
+from store._columns import CHANNEL_UNITS
+from store._errors import ClayhopError
+from store._profile import RigProfile
+from store._units import parse_plain_number
+from tui.screens._dialogs import Dialog
+from tui.widgets._bars import Text
+from tui.widgets._field import Field, text_input
+
+
+def _dial_unit(profile: RigProfile, channel: str) -> str:
+    return str(getattr(profile.calibrations, channel).signal_unit or CHANNEL_UNITS[channel])
+
+
+class EntryDialog(Dialog[dict[str, float]]):
+    """No field is filled in beforehand, so an old value can never pass for a new reading."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "confirm", show=False)]
+
+    def __init__(self, profile: RigProfile, instructions: list[str]) -> None:
+        self._boxes = {channel: text_input(name=channel) for channel in profile.typed_channels}
+        self._problem = Text(classes="problem")
+        fields = [
+            Field(f"{channel.capitalize()} ({_dial_unit(profile, channel)})", box, classes="has-input")
+            for channel, box in self._boxes.items()
+        ]
+        lines = [f"{number}. {text}" for number, text in enumerate(instructions, 1)]
+        if instructions:
+            lines.append("Do these, then press Enter" + (", or type a reading taken afterwards." if fields else "."))
+        super().__init__(
+            "By hand", "Enter moves on and confirms   Esc cancels", Text("\n".join(lines)), *fields, self._problem
+        )
+
+    def action_confirm(self) -> None:
+        self.dismiss({})
+
+    def on_input_submitted(self) -> None:
+        empty = [box for box in self._boxes.values() if not box.value.strip()]
+        if len(empty) == len(self._boxes):
+            self.dismiss({})
+        elif empty:
+            empty[0].focus()
+        else:
+            self._submit(list(self._boxes.items()))
+
+    def _submit(self, boxes: list[tuple[str, Input]]) -> None:
+        try:
+            self.dismiss({channel: parse_plain_number(box.value, channel) for channel, box in boxes})
+        except ClayhopError as error:
+            self._problem.show(str(error))
+            self._boxes[error.key].focus()

@@ -1,0 +1,203 @@
+"""Commissioning a rig: its devices, its live readings, and the things done to it between runs."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+from typing import ClassVar, TypeVar
+
+from msgspec.structs import astuple
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import VerticalScroll
+from textual.screen import Screen
+from textual.widgets import Footer
+
+from engine._commissioning import Workbench, fit_calibration
+from rig.drivers._ports import list_ports
+from store._catalog import Store
+from store._columns import CHANNEL_UNITS, CHANNELS
+from store._errors import ClayhopError
+from store._stamps import local_time
+from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, Dimension, parse_quantity
+from tui._setup import open_workbench
+from tui._wording import calibration_lines, number, plain
+from tui.screens._dialogs import Confirmation, Notice, Prompt
+from tui.widgets._bars import Banner, Text, TitleBar
+from tui.widgets._row_list import RowList
+
+Result = TypeVar("Result")
+
+_REDRAW_S = 0.5
+_HELP = """\
+↑ ↓     choose a channel
+r       go to the next rig
+z       zero the chosen channel
+c       calibrate it from reference points
+j       jog the frame
+p       set the chosen pressure: cell or back
+Space   stop a jog or a ramp
+l       list the serial ports
+Esc     back; the ports are let go and the pressures stay
+
+Profiles live in the store's rigs/ folder. `clayhop rig example serial` prints one."""
+
+
+class RigScreen(Screen[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("r", "next_rig", "Next rig"),
+        Binding("z", "zero", "Zero"),
+        Binding("c", "calibrate", "Calibrate"),
+        Binding("j", "jog", "Jog"),
+        Binding("p", "pressure", "Pressure"),
+        Binding("space", "halt", "Stop"),
+        Binding("l", "ports", "Ports"),
+        Binding("escape", "dismiss", show=False),
+        Binding("question_mark,f1", "help", "Help"),
+    ]
+
+    def __init__(self, store: Store) -> None:
+        super().__init__()
+        self._store = store
+        self._names = [name for name in store.rigs() if name != "sim"]
+        self._bench: Workbench | None = None
+        # The ports serve one job at a time.
+        self._turn = asyncio.Lock()
+        self._moving = False
+        self._title, self._banner, self._rows = TitleBar(), Banner(), RowList(id="channels")
+        self._devices, self._answer = Text(classes="devices"), Text(classes="remarks")
+
+    def compose(self) -> ComposeResult:
+        yield from (self._title, self._banner, self._rows, VerticalScroll(self._devices, can_focus=False))
+        yield from (self._answer, Footer(compact=True))
+
+    def on_mount(self) -> None:
+        self._open()
+        self._poll()
+        self.set_interval(_REDRAW_S, self._redraw)
+
+    async def on_unmount(self) -> None:
+        await self._close()
+
+    async def _close(self) -> None:
+        self.action_halt()
+        async with self._turn:
+            if self._bench:
+                self._bench.close()
+            self._bench = None
+
+    def _open(self) -> None:
+        self._title.show(f"Rig {self._names[0]}" if self._names else "Rigs")
+        try:
+            if not self._names:
+                raise ClayhopError(f"There is no rig profile in {self._store.root / 'rigs'}.", "Press ? for help.")
+            self._bench = open_workbench(self._store, self._names[0])
+            self._title.show(f"Rig {self._names[0]}", "SIMULATED" if self._bench.profile.is_simulated else "")
+            self._banner.announce("")
+        except ClayhopError as error:
+            self._banner.announce(str(error))
+        self.refresh_bindings()
+
+    async def _in_turn(self, job: Callable[[], Result]) -> Result:
+        async def alone() -> Result:
+            async with self._turn:
+                return await asyncio.to_thread(job)
+
+        # A thread cannot be cancelled, so it keeps its turn until it ends.
+        return await asyncio.shield(alone())
+
+    @work
+    async def _poll(self) -> None:
+        while True:
+            await self._in_turn(lambda: self._bench and self._bench.read())
+            await asyncio.sleep(_REDRAW_S / 2)
+
+    def _redraw(self) -> None:
+        bench, rows = self._bench, []
+        if bench and bench.latest:
+            signals, reading = bench.latest
+            for channel, signal, value in zip(CHANNELS, signals, astuple(reading)[1:], strict=True):
+                calibration, source = (
+                    getattr(bench.profile.calibrations, channel),
+                    getattr(bench.profile.roles, channel),
+                )
+                dates = (local_time(stamp)[:10] for stamp in (calibration.calibrated, calibration.zeroed))
+                cells = [channel, number(value, 3), CHANNEL_UNITS[channel], number(signal, 4), source, *dates]
+                rows.append(list(map(plain, cells)))
+        self._rows.show(("Channel", "Value", "", "Signal", "From", "Calibrated", "Zeroed"), rows, [1, 3])
+        verdicts = bench.verdicts() if bench and bench.latest else {}
+        self._devices.show("\n".join(f"{'FAILS' if why else 'ok':6}{name}  {why}" for name, why in verdicts.items()))
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action not in ("zero", "calibrate", "jog", "pressure") or (bool(self._bench) and not self._moving)
+
+    async def _do(self, job: Callable[[], str], doing: str) -> None:
+        self._answer.show(doing)
+        self._moving = True
+        try:
+            self._answer.show(await self._in_turn(job))
+        except ClayhopError as error:
+            self._answer.show(f"Not done. {error}")
+        finally:
+            self._moving = False
+
+    async def _ask(self, title: str, explanation: str, dimension: Dimension) -> float | None:
+        return await self.app.push_screen_wait(Prompt(title, explanation, lambda text: parse_quantity(text, dimension)))
+
+    @work
+    async def action_next_rig(self) -> None:
+        await self._close()
+        self._names = self._names[1:] + self._names[:1]
+        self._open()
+
+    @work
+    async def action_zero(self) -> None:
+        channel = CHANNELS[self._rows.cursor]
+        question = Confirmation(f"Zero the {channel}?", ["What it reads now becomes zero, for every later run."])
+        agreed = await self.app.push_screen_wait(question)
+        if agreed and (bench := self._bench):
+            await self._do(partial(bench.zero, channel), "Zeroing…")
+
+    @work
+    async def action_calibrate(self) -> None:
+        if not (bench := self._bench):
+            return
+        channel, pairs = CHANNELS[self._rows.cursor], list[tuple[float, float]]()
+        dimension = CHANNEL_DIMENSIONS[channel]
+        explanation = f"Apply a reference and type it ({dimension.unit_list}). Esc when there are no more."
+        try:
+            while (
+                value := await self._ask(f"Calibrate the {channel}: point {len(pairs) + 1}", explanation, dimension)
+            ) is not None:
+                pairs.append((await self._in_turn(partial(bench.mean_signal, channel)), value))
+            calibration = fit_calibration(pairs, getattr(bench.profile.calibrations, channel).signal_unit)
+            if await self.app.push_screen_wait(
+                Confirmation("Save this calibration?", calibration_lines(channel, calibration))
+            ):
+                self._answer.show(f"Saved in {bench.save(channel, calibration)}.")
+        except ClayhopError as error:
+            self._answer.show(f"Not calibrated. {error}")
+
+    @work
+    async def action_jog(self) -> None:
+        distance_mm = await self._ask("Jog the frame", "0.5 mm compresses; -0.5 mm backs off.", LENGTH)
+        if (bench := self._bench) and distance_mm is not None:
+            await self._do(partial(bench.jog, distance_mm), "Moving. Space stops it.")
+
+    @work
+    async def action_pressure(self) -> None:
+        which = "back" if CHANNELS[self._rows.cursor] in ("back", "pore", "volume") else "cell"
+        target_kpa = await self._ask(f"Set the {which} pressure", "It is ramped there and left held.", PRESSURE)
+        if (bench := self._bench) and target_kpa is not None:
+            await self._do(partial(bench.set_pressure, which, target_kpa), "Ramping. Space stops it.")
+
+    def action_halt(self) -> None:
+        if self._bench:
+            self._bench.cancelled.set()
+
+    def action_ports(self) -> None:
+        lines = [f"{port.name}  {port.description}" for port in list_ports()]
+        self.app.push_screen(Notice("Serial ports", lines or ["None were found. Is an adapter plugged in?"]))
+
+    def action_help(self) -> None:
+        self.app.push_screen(Notice("Keys", [_HELP]))
