@@ -2,7 +2,7 @@
 
 import math
 
-from engine.stages._stage import Bench
+from engine.stages._bench import Bench
 
 # A loose cable must not fill the log.
 _REPEAT_AFTER_S = 600.0

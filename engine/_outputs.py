@@ -14,6 +14,7 @@ class Outputs:
         """Starts from the pressures that the rig has. A steady offset of a sensor is no reason to move a pump."""
         self._rate_kpa_per_s = profile.apparatus.pressure_rate_kpa_per_s * _SLACK
         self._by_hand = profile.is_manual("cell_control") or profile.is_manual("back_control")
+        self._has_own_frame = not profile.is_manual("frame")
         same_kpa = _SAME_KPA if profile.simulator else profile.safety.pressure_tolerance_kpa
         cell_kpa, back_kpa = wanted.cell_set_kpa, wanted.back_set_kpa
         self.applied = SetPoints(
@@ -22,6 +23,7 @@ class Outputs:
             if abs(found.back_kpa - back_kpa) < same_kpa or not wanted.drain_open
             else max(found.back_kpa, 0.0),
             drain_open=wanted.drain_open,
+            hanger_set_n=wanted.hanger_set_n,
         )
         self.on_the_way = (self.applied.cell_set_kpa, self.applied.back_set_kpa) != (cell_kpa, back_kpa)
 
@@ -37,8 +39,10 @@ class Outputs:
             applied.back_set_kpa += share * back_kpa
         else:
             applied.cell_set_kpa, applied.back_set_kpa = wanted.cell_set_kpa, wanted.back_set_kpa
-        applied.frame_set_mm_per_s = wanted.frame_set_mm_per_s
-        applied.drain_open, applied.seating_load_n = wanted.drain_open, wanted.seating_load_n
+        # A stage is not stepped on the way, so a frame that follows its sensors must not run on.
+        applied.frame_set_mm_per_s = 0.0 if self.on_the_way and self._has_own_frame else wanted.frame_set_mm_per_s
+        applied.drain_open = wanted.drain_open and (applied.drain_open or not self.on_the_way)
+        applied.hanger_set_n, applied.winding = wanted.hanger_set_n, wanted.winding
 
     def stop_frame(self) -> None:
-        self.applied.frame_set_mm_per_s = 0.0
+        self.applied.frame_set_mm_per_s, self.applied.winding = 0.0, ""

@@ -21,7 +21,6 @@ class PlantWatch:
         self._safety = profile.safety
         self._area_mm2 = area_mm2
         self._off_since_s: dict[str, float] = {}
-        self._last_s: float | None = None
         self._frame_from_mm: float | None = None
         self._commanded_mm = 0.0
         self._flow_from: Reading | None = None
@@ -29,14 +28,15 @@ class PlantWatch:
         self._flows_mm3_per_s: list[float] = []
         self._leaky_windows = 0
 
+    def count_travel(self, applied: SetPoints, tick_s: float) -> None:
+        self._commanded_mm += applied.frame_set_mm_per_s * tick_s
+
     def check(self, reading: Reading, applied: SetPoints, *, steering: bool) -> str:
         """What is wrong and what to do about it; empty if nothing is."""
-        step_s = 0.0 if self._last_s is None else reading.time_s - self._last_s
-        self._last_s = reading.time_s
         return (
             self._check_pressures(reading, applied, steering)
-            or self._check_frame(reading, applied, step_s)
-            or self._check_flow(reading, applied)
+            or self._check_frame(reading, applied)
+            or self._check_flow(reading, applied, steering)
         )
 
     def _stays_off(self, name: str, error_kpa: float, time_s: float, patience_s: float) -> bool:
@@ -66,11 +66,14 @@ class PlantWatch:
             )
         return ""
 
-    def _check_frame(self, reading: Reading, applied: SetPoints, step_s: float) -> str:
-        if self._frame_from_mm is None or (applied.seating_load_n and self._profile.is_manual("frame")):
+    def _check_frame(self, reading: Reading, applied: SetPoints) -> str:
+        if (
+            self._frame_from_mm is None
+            or applied.winding
+            or (self._profile.waits_for_typing and not applied.frame_set_mm_per_s)
+        ):
             self._frame_from_mm, self._commanded_mm = reading.displacement_mm, 0.0
             return ""
-        self._commanded_mm += applied.frame_set_mm_per_s * step_s
         if abs(self._commanded_mm) < self._safety.stall_travel_mm:
             return ""
         moved_mm, commanded_mm = reading.displacement_mm - self._frame_from_mm, self._commanded_mm
@@ -83,9 +86,9 @@ class PlantWatch:
             "Check the drive, its limit switches and the displacement sensor, then resume."
         )
 
-    def _check_flow(self, reading: Reading, applied: SetPoints) -> str:
+    def _check_flow(self, reading: Reading, applied: SetPoints, steering: bool) -> str:
         stress_kpa = applied.cell_set_kpa - applied.back_set_kpa
-        loaded_anew = abs(stress_kpa - self._stress_kpa) > _NEW_LOAD_KPA and not applied.frame_set_mm_per_s
+        loaded_anew = abs(stress_kpa - self._stress_kpa) > _NEW_LOAD_KPA and not steering
         if loaded_anew or not (self._flow_from and applied.drain_open) or self._profile.is_manual("volume"):
             self._flow_from, self._stress_kpa, self._flows_mm3_per_s, self._leaky_windows = reading, stress_kpa, [], 0
         if (elapsed_s := reading.time_s - self._flow_from.time_s) < _FLOW_WINDOW_S:
@@ -93,8 +96,9 @@ class PlantWatch:
         flows = self._flows_mm3_per_s
         flows.append(flow := (reading.volume_mm3 - self._flow_from.volume_mm3) / elapsed_s)
         del flows[:-_MOST_WINDOWS]
+        squeezed_mm3 = self._area_mm2 * abs(reading.displacement_mm - self._flow_from.displacement_mm)
         self._flow_from = reading
-        allowed = self._safety.leak_flow_mm3_per_s + 1.5 * self._area_mm2 * abs(applied.frame_set_mm_per_s)
+        allowed = self._safety.leak_flow_mm3_per_s + 3 * squeezed_mm3 / elapsed_s
         is_steady = len(flows) > 1 and abs(flow) > _STEADY_SHARE * abs(flows[len(flows) // 2 - 1])
         self._leaky_windows = self._leaky_windows + 1 if abs(flow) > allowed and is_steady else 0
         if self._leaky_windows < _LEAKY_WINDOWS:

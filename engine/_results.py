@@ -1,15 +1,19 @@
 """A run as its readers see it, kept up to date while it grows."""
 
+import math
 from functools import cached_property
 
+import msgspec
 import numpy as np
 
-from engine.analysis._corrections import describe_corrections
+from engine.analysis._corrections import Shape, describe_corrections
 from engine.analysis._curves import Curves, draw_curves
 from engine.analysis._table import StrengthRow, dense_table, peak_cohesion
+from engine.analysis._void_check import VoidCheck, check_void_ratio
+from store._closing import Closing, closing_from
 from store._events import EventFollower
 from store._folder import RunFolder
-from store._plan import Cfs, Consolidate
+from store._plan import Cfs
 from store._readings import Columns, ReadingFollower
 from store._records import Event, Point, points_from
 
@@ -44,7 +48,10 @@ class RunResults:
 
     def refresh(self) -> None:
         self.status = self.folder.read_status(self.manifest)
-        if any(event.kind.startswith("point_") for event in self._log.refresh() + self._review.refresh()):
+        kinds = {event.kind for event in self._log.refresh() + self._review.refresh()}
+        if "plan_changed" in kinds:
+            self.manifest = self.folder.read_manifest()
+        if any(kind.startswith(("point_", "plan_")) for kind in kinds):
             self._analysis = None
 
     @property
@@ -62,7 +69,7 @@ class RunResults:
             points = points_from(self.events)
             stages = self.manifest.plan.stages if self.manifest.plan else ()
             counts = [len(stage.levels_kpa) for stage in stages if isinstance(stage, Cfs)]
-            curve_count = max([2, *counts, *(point.curve + 1 for point in points)])
+            curve_count = max([*(counts or [2]), *(point.curve + 1 for point in points)])
             imported = self.manifest.imported
             self._analysis = Analysis(points, curve_count, tabulated=bool(imported and imported.layout == "table"))
         return self._analysis
@@ -90,13 +97,39 @@ class RunResults:
 
     @property
     def consolidation_kpa(self) -> float:
-        stages = self.manifest.plan.stages if self.manifest.plan else ()
-        return max((stage.effective_stress_kpa for stage in stages if isinstance(stage, Consolidate)), default=0.0)
+        """σ1′ at the end of the last consolidation before shear; zero if it is not known."""
+        before = (
+            event for event in self.events if event.kind == "consolidated" and event.time_s <= self.shear_started_s
+        )
+        return float([0.0, *(event.data["stress_kpa"] for event in before)][-1])
+
+    @property
+    def shear_started_s(self) -> float:
+        """Of the shear that the points belong to, or else of the last."""
+        first_point_s = next((event.time_s for event in self.events if event.kind == "point_taken"), math.inf)
+        starts_s = (event.time_s for event in self.events if event.kind == "compression_started")
+        return max((time_s for time_s in starts_s if time_s <= first_point_s), default=math.inf)
+
+    @property
+    def closing(self) -> Closing:
+        return closing_from(self._review.events)
+
+    @property
+    def void_check(self) -> VoidCheck:
+        ends = [event.data for event in self.events if event.kind == "stage_ended"]
+        last = msgspec.convert(ends[-1], Shape) if ends else None
+        return check_void_ratio(
+            last, self.closing, self.manifest.plan.specimen.specific_gravity if self.manifest.plan else None
+        )
 
     def why_no_table(self) -> str:
         """Empty if there is a table."""
         if self.analysis.curves.span_pct:
             return ""
+        if self.manifest.plan and not any(isinstance(stage, Cfs) for stage in self.manifest.plan.stages):
+            return "There is no table: c and φ against strain come from a cfs stage, and this run has none."
+        if self.analysis.curve_count == 1:
+            return "There is no table from one curve. Join it with specimens at other levels as a series."
         if self.status.state in ("finished", "stopped"):
             return "There is no table: it needs accepted points on two curves over a common range of strain."
         return "There is no table yet: it starts when two curves overlap, after the second hop."

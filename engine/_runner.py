@@ -6,7 +6,7 @@ import time
 import traceback
 
 from engine._alarms import Alarms
-from engine._orders import obey
+from engine._orders import Orders
 from engine._recorder import Recorder
 from engine._recovery import last_reading_s, read_saved
 from engine._sequencer import Sequencer
@@ -46,6 +46,7 @@ class Runner:
         self._sequencer = Sequencer(
             manifest.plan, self._profile, self._clock.now_s, saved.checkpoint if saved else None
         )
+        self._orders = Orders(self._sequencer, self._rig, folder.write_plan)
         self._alarms = Alarms(self._profile.alarms.command, folder.name)
         self._attend_at_s = self._commit_at_s = self._checkpoint_at_s = 0.0
         self._wall_offset_s = time.time() - uptime_s()
@@ -70,7 +71,10 @@ class Runner:
 
     def tick(self) -> None:
         sequencer, rig = self._sequencer, self._rig
-        self._clock.tick(idle=sequencer.state != "running")
+        is_idle = sequencer.state != "running"
+        if (longest_s := 1.0 if is_idle else sequencer.stage.longest_tick_s(sequencer.time_s)) != self._clock.tick_s:
+            self._clock.relax(longest_s)
+        self._clock.tick(idle=is_idle)
         wall_s = time.monotonic()
         if attend := wall_s >= self._attend_at_s:
             self._attend_at_s = wall_s + _ATTEND_EVERY_S
@@ -92,7 +96,7 @@ class Runner:
             self._recorder.publish(self._status())
 
     def obey(self, command: Command) -> bool:
-        obeyed = obey(command, self._sequencer, self._rig, self._recorder.disk_problem)
+        obeyed = self._orders.obey(command, self._recorder.disk_problem)
         if obeyed and command.action == "resume" and command.text and self._profile.is_simulated:
             with contextlib.suppress(ClayhopError):
                 self._clock.speed, self._speed = parse_speed(command.text), command.text

@@ -46,7 +46,8 @@ class _Channel:
         if change * self._last_change < 0:
             self._noisiness += 1 - _MEMORY
         self._last_change, self._still_ticks = change, 0
-        if not abs(change) > self._jump or before != before:
+        # A steady ramp is no spike, however steep.
+        if not abs(change) > self._jump or not abs(change - (last - before)) > self._jump + abs(last - before) / 2:
             return value
         if min(abs(change), abs(last - before)) > _JUMPS_IN_A_SPIKE * self._jump and change * (last - before) < 0:
             self.spike = last - before

@@ -12,18 +12,19 @@ from engine._outputs import Outputs
 from engine._plant_watch import PlantWatch
 from engine._sensor_guard import SensorGuard
 from engine.analysis._corrections import Shape
-from engine.stages._cfs import CfsStage
-from engine.stages._consolidate import ConsolidateStage
-from engine.stages._stage import Bench, Carried, Stage, Stresses
+from engine.stages._bench import Bench, Carried, Stresses
+from engine.stages._registry import make_stage
+from engine.stages._stage import Stage, StuckError
 from rig._roles import SetPoints
 from store._errors import ClayhopError
-from store._plan import Cfs, Plan, stage_kind
+from store._plan import Plan, stage_kind
 from store._profile import RigProfile
 from store._records import LIVE_STATES, Reading, RunState
 
 # One reading is never enough to trip a limit, or to take the rig's pressures from, unless it was typed.
 _READINGS_TO_BELIEVE = 3
 _WATCH_EVERY_S = 3.0
+_LONGEST_STEP_S = 1800.0
 
 
 class Checkpoint(msgspec.Struct):
@@ -59,9 +60,8 @@ class Sequencer:
         self._trouble = ""
         self._watch_at_s = self._stepped_s = time_s
         self._has_begun = start.stage_state is not None
-        self.stage = self._make_stage()
+        self.stage = self._make_stage(start.stage_state)
         if self._has_begun:
-            self.stage.state = msgspec.convert(start.stage_state, type(self.stage.state))
             self.stage.restart(time_s)
             self._wanted.frame_set_mm_per_s = 0.0
 
@@ -90,11 +90,13 @@ class Sequencer:
             self._follow_trouble(problems)
         if held_up:
             self.bench.acted_s = self.time_s
+        if self.outputs:
+            self._plant.count_travel(self.outputs.applied, 0.0 if held_up else tick_s)
         if is_whole:
             self._use(reading, tick_s, may_step=not (held_up or self._trouble))
         if self.outputs and self.state != "faulted":
             self.outputs.follow(self._wanted, tick_s)
-            if self._trouble:
+            if self._trouble or (held_up and not self.bench.profile.is_manual("frame")):
                 self.outputs.stop_frame()
         return reading
 
@@ -112,16 +114,20 @@ class Sequencer:
         outputs = self.outputs or self._take_over(reading)
         self.stresses = self.stage.observe(reading)
         self._check(reading, outputs)
-        step_s = reading.time_s - self._stepped_s if self._enough == 1 else tick_s
+        # A typed reading stands for the time since the last, but a night away must not become one great step.
+        step_s = min(reading.time_s - self._stepped_s, _LONGEST_STEP_S) if self._enough == 1 else tick_s
         self._stepped_s = reading.time_s
         if not may_step or outputs.on_the_way:
             return
         if self.state == "paused":
             self.stage.hold(reading, step_s)
         elif self.state == "running":
-            self.stage.step(reading, step_s)
+            try:
+                self.stage.step(reading, step_s)
+            except StuckError as error:
+                self.trip(str(error))
             if self.stage.done:
-                self._next_stage()
+                self.next_stage()
         if self._enough == 1:
             self.reading_due_s = self.time_s + self.stage.typing_interval_s(self.time_s)
 
@@ -145,7 +151,7 @@ class Sequencer:
         wanted = self._wanted
         if not self._has_begun:
             wanted.cell_set_kpa, wanted.back_set_kpa = max(found.cell_kpa, 0.0), max(found.back_kpa, 0.0)
-            self._has_begun = True
+            self._has_begun, self.bench.carried.at = True, found
             self._begin_stage()
         self.outputs = outputs = Outputs(self.bench.profile, wanted, found)
         if outputs.on_the_way:
@@ -166,7 +172,7 @@ class Sequencer:
 
     def halt(self, state: RunState) -> None:
         self.state = state
-        self._wanted.frame_set_mm_per_s = 0.0
+        self._wanted.frame_set_mm_per_s, self._wanted.winding = 0.0, ""
         if self.outputs:
             self.outputs.stop_frame()
 
@@ -182,25 +188,38 @@ class Sequencer:
         self._plant = PlantWatch(self.bench.profile, self.bench.carried.shape.area_mm2)
         self.stage.restart(self.time_s)
 
-    def _make_stage(self) -> Stage:
+    def _make_stage(self, saved: object = None) -> Stage[Any, Any]:
         self._plant = PlantWatch(self.bench.profile, self.bench.carried.shape.area_mm2)
-        spec = self.bench.plan.stages[self.stage_index]
-        if isinstance(spec, Cfs):
-            return CfsStage(spec, self.bench, self.time_s)
-        return ConsolidateStage(spec, self.bench, self.time_s)
+        return make_stage(self.bench.plan.stages[self.stage_index], self.bench, self.time_s, saved)
 
     def _begin_stage(self) -> None:
         self.stage = self._make_stage()
         number = self.stage_index + 1
         text = f"Stage {number} of {len(self.bench.plan.stages)}: {self.stage_kind}."
-        self.bench.log(self.time_s, "stage_started", text, stage=number)
+        self.bench.log(self.time_s, "stage_started", text, stage=number, stage_kind=self.stage_kind)
 
-    def _next_stage(self) -> None:
-        if self.stage_index + 1 == len(self.bench.plan.stages):
-            self.halt("finished")
-            self.end_reason = "Every stage is complete."
-            self.bench.log(self.time_s, "finished", "Finished: the frame is stopped and the pressures are held.")
+    def change_plan(self, plan: Plan) -> None:
+        """The present stage goes on from where it is, under its new settings."""
+        self.bench.plan = plan
+        self.stage = self._make_stage(msgspec.to_builtins(self.stage.state))
+
+    def end_stage(self) -> None:
+        if self.reading and self.outputs:
+            self.stage.leave(self.reading)
+            shape, number = self.bench.carried.shape, self.stage_index + 1
+            text = f"Stage {number} ends: {shape.describe()}."
+            self.bench.log(self.time_s, "stage_ended", text, stage=number, **msgspec.structs.asdict(shape))
+
+    def next_stage(self) -> None:
+        if not self.outputs:
+            raise ClayhopError("The rig has not been read yet.", "Try again when it has.")
+        self.end_stage()
+        wanted = self._wanted
+        wanted.frame_set_mm_per_s, wanted.winding, self.reading_due_s = 0.0, "", self.time_s
+        if self.stage_index + 1 < len(self.bench.plan.stages):
+            self.stage_index += 1
+            self._begin_stage()
             return
-        self._wanted.frame_set_mm_per_s = 0.0
-        self.stage_index += 1
-        self._begin_stage()
+        self.halt("finished")
+        self.end_reason = "Every stage is complete."
+        self.bench.log(self.time_s, "finished", "Finished: the frame is stopped and the pressures are held.")

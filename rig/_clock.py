@@ -8,6 +8,7 @@ from store._errors import ClayhopError
 
 # While it waits for a person, a simulation must not race through days and fill the disk.
 _IDLE_SPEED = 10.0
+_FEWEST_TICKS_PER_S = 20
 _SHORTEST_SLEEP_S = 0.002
 _LONGEST_CATCH_UP_S = 1.0
 
@@ -35,6 +36,9 @@ class Clock(ABC):
     def tick(self, *, idle: bool) -> None:
         """Waits for the next tick."""
 
+    def relax(self, longest_tick_s: float) -> None:  # noqa: B027
+        """Nothing quick is happening. A real rig is watched as closely as ever."""
+
     def close(self) -> None:  # noqa: B027
         pass
 
@@ -58,11 +62,18 @@ class RealClock(Clock):
 
 
 class VirtualClock(Clock):
-    """Advances by whole ticks, so a simulation gives the same readings at any speed."""
+    """Advances by whole ticks, however long the PC takes over them."""
 
     def __init__(self, start_s: float, tick_s: float, speed: float) -> None:
         super().__init__(start_s, tick_s, speed)
         self._due_s = 0.0
+        self._shortest_tick_s = tick_s
+
+    def relax(self, longest_tick_s: float) -> None:
+        longest_s = min(longest_tick_s, self.speed / _FEWEST_TICKS_PER_S)
+        self.tick_s = (
+            float(2 ** int(math.log2(longest_s))) if longest_s >= 2 * self._shortest_tick_s else self._shortest_tick_s
+        )
 
     def tick(self, *, idle: bool) -> None:
         self.now_s += self.tick_s

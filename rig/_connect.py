@@ -26,6 +26,9 @@ class _EmulatorClock(VirtualClock):
         with contextlib.suppress(DeviceError):
             self._line.ask(f"{self.now_s} {self.tick_s}\n".encode(), lambda reply: b"\n" in reply or None, 2.0)
 
+    def relax(self, longest_tick_s: float) -> None:
+        """The frame's moves are sized for the profile's tick."""
+
     def close(self) -> None:
         self._line.close()
 

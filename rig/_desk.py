@@ -9,7 +9,7 @@ import msgspec
 from rig._roles import SetPoints
 from store._errors import ClayhopError
 from store._profile import HOLD_VOLUME, RigProfile
-from store._units import SPEED, format_quantity
+from store._units import FORCE, SPEED, format_quantity
 
 # Finer than this, a pressure cannot be set by hand.
 _WORTH_SETTING_KPA = 0.5
@@ -52,19 +52,26 @@ class Desk:
         if self._done and wanted.cell_set_kpa < self._done.cell_set_kpa:
             pressures.reverse()
         first = [*([] if wanted.frame_set_mm_per_s else frame), *([] if wanted.drain_open else valve)]
-        return [*first, *pressures, *(each for each in (*valve, *frame) if each not in first)]
+        winding = [wanted.winding] if wanted.winding not in ("", self._done and self._done.winding) else []
+        last = (each for each in (*valve, *self._hanger_instruction(wanted), *winding, *frame) if each not in first)
+        return [*first, *pressures, *last]
 
     @property
     def holds_up_the_stage(self) -> bool:
-        """No sensor shows whether a valve was turned or a frame started, so the stage waits to be told."""
-        return bool(self._wanted and (self._frame_instruction(self._wanted) or self._valve_instruction(self._wanted)))
+        """No sensor shows that a valve was turned, a frame started or a weight hung, so the stage waits to be told."""
+        asks = (self._frame_instruction, self._valve_instruction, self._hanger_instruction)
+        return bool(self._wanted and any(ask(self._wanted) for ask in asks))
+
+    def _hanger_instruction(self, wanted: SetPoints) -> list[str]:
+        if wanted.hanger_set_n == (self._done.hanger_set_n if self._done else 0.0):
+            return []
+        mass_kg = wanted.hanger_set_n / FORCE.factor("kg")
+        return [f"Have {mass_kg:.3f} kg in all on the hanger." if mass_kg else "Take every weight off the hanger."]
 
     def _frame_instruction(self, wanted: SetPoints) -> list[str]:
         rate = wanted.frame_set_mm_per_s
         if not self._profile.is_manual("frame") or (self._done and self._done.frame_set_mm_per_s == rate):
             return []
-        if wanted.seating_load_n and rate:
-            return [f"Raise the frame by hand until the load is just over {wanted.seating_load_n:g} N."]
         direction = "" if rate > 0 else ", unloading"
         return [f"Run the frame at {format_quantity(abs(rate), SPEED, 4)}{direction}." if rate else "Stop the frame."]
 
@@ -90,6 +97,9 @@ class Desk:
             raise ClayhopError("There is nothing to confirm, and no reading was given.")
         self._done = self._wanted if done else self._done
         self._typed = dict(values)
+        if values and self._done:
+            # If the reading shows that the winding is not right yet, it is asked for again.
+            self._done = msgspec.structs.replace(self._done, winding="")
         self._volume = self._typed.get("volume", self._volume)
         typed = ", ".join(f"{channel} {values[channel]:g}" for channel in needed if channel in values)
         return " ".join([*(["Done:", *done] if done else []), *([f"Typed {typed}."] if typed else [])])

@@ -28,8 +28,9 @@ class SetPoints(msgspec.Struct):
     back_set_kpa: float = 0.0
     frame_set_mm_per_s: float = 0.0
     drain_open: bool = True
-    # While the piston is being seated: the load at which someone who works the frame by hand should stop.
-    seating_load_n: float = 0.0
+    hanger_set_n: float = 0.0
+    # Where the frame has to follow a sensor and cannot: what the operator is to do with its handwheel.
+    winding: str = ""
 
 
 class Rig(ABC):

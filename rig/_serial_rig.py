@@ -29,6 +29,8 @@ def make_device(spec: DeviceSpec, line: Line, tick_s: float) -> Device:
 class SerialRig(Rig):
     """A device that fails is named in `problems` and tried again on every tick; the others carry on."""
 
+    desk: Desk
+
     def __init__(self, profile: RigProfile, clock: Clock) -> None:
         assert profile.roles, "the profile was checked"
         super().__init__()
@@ -52,12 +54,12 @@ class SerialRig(Rig):
         self._write_problems: dict[str, str] = {}
         self._valve_open: bool | None = None
         self._back_kpa = math.nan
-        self.desk = Desk(profile) if MANUAL in in_use else None
+        self.desk = Desk(profile)
 
     def read(self) -> Signals:
         self._read_problems = {}
         values = {name: self._read_device(name) for name in self.devices}
-        typed = self.desk.take_reading() if self.desk else {}
+        typed = self.desk.take_reading()
         signals = {
             channel: typed.get(channel, math.nan) if name == MANUAL else values.get(name, {}).get(quantity, math.nan)
             for channel, (name, quantity) in self._sources.items()
@@ -115,8 +117,7 @@ class SerialRig(Rig):
         roles, rate, is_open = self._roles, set_points.frame_set_mm_per_s, set_points.drain_open
         self._write_problems = {}
         self._back_kpa = math.nan if is_open else set_points.back_set_kpa
-        if self.desk:
-            self.desk.want(set_points)
+        self.desk.want(set_points)
         self.command(roles.frame, lambda frame: frame.drive(rate, self._clock.now_s))
         if not is_open:
             self._turn_valve(is_open=False)

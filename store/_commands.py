@@ -12,12 +12,25 @@ from store._files import replace_file
 from store._folder import RunFolder
 from store._stamps import user_name
 
-Action = Literal["pause", "resume", "stop", "hop", "take_point", "discard_point", "note", "acknowledge", "enter"]
+Action = Literal[
+    "pause",
+    "resume",
+    "stop",
+    "hop",
+    "take_point",
+    "discard_point",
+    "note",
+    "acknowledge",
+    "enter",
+    "skip",
+    "extend",
+    "edit",
+]
 
 # A command that waited longer was meant for a moment that has passed.
 STALE_AFTER_S = 20.0
 _POLL_S = 0.05
-_MAX_BYTES = 2**16
+_MAX_BYTES = 2**18
 
 
 class Command(msgspec.Struct):
@@ -44,7 +57,7 @@ def _drop_command(folder: RunFolder, action: Action, text: str, values: dict[str
     command.values = values
     content = msgspec.json.encode(command)
     if len(content) > _MAX_BYTES:
-        raise ClayhopError("The note is too long.", "Split it into several.")
+        raise ClayhopError("The text is too long.", "Shorten it.")
     try:
         replace_file(folder.commands_path / f"{time.monotonic_ns():020}-{command.id}.json", content, durable=False)
     except PermissionError:

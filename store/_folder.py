@@ -11,6 +11,7 @@ from store._events import decode_event, encode_event
 from store._files import append_once, count_lines, replace_file
 from store._locks import is_locked
 from store._manifest import Manifest, Outcome
+from store._plan import Plan
 from store._records import LIVE_STATES, Event, Status
 from store._stamps import user_name
 from store._toml import dump_document, read_document
@@ -67,7 +68,13 @@ class RunFolder:
         return read_document(self.path / MANIFEST_FILE, Manifest)
 
     def write_outcome(self, outcome: Outcome) -> None:
-        manifest = msgspec.structs.replace(self.read_manifest(), outcome=outcome)
+        self._amend_manifest(outcome=outcome)
+
+    def write_plan(self, plan: Plan) -> None:
+        self._amend_manifest(plan=plan)
+
+    def _amend_manifest(self, **changes: object) -> None:
+        manifest = msgspec.structs.replace(self.read_manifest(), **changes)
         replace_file(self.path / MANIFEST_FILE, dump_document(manifest))
 
     def check_logs(self) -> None:
@@ -119,7 +126,11 @@ class RunFolder:
     def review_point(self, number: int, *, use: bool) -> None:
         """Leaves a point out of the table or puts it back. The run's own logs stay as they are."""
         kind, words = ("point_put_back", "put back") if use else ("point_left_out", "left out")
-        event = Event(0.0, kind, f"Point {number} {words} in review.", user=user_name(), data={"number": number})
+        self.add_to_review(
+            Event(0.0, kind, f"Point {number} {words} in review.", user=user_name(), data={"number": number})
+        )
+
+    def add_to_review(self, event: Event) -> None:
         try:
             self.review_path.parent.mkdir(parents=True, exist_ok=True)
             append_once(self.review_path, encode_event(event))

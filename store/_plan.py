@@ -1,12 +1,14 @@
 """A plan: the specimen, the corrections and a list of stages."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from store._schema import NotNegative, Positive, Table
 
+Drains = Literal["side", "one end", "both ends"]
+Drainage = Literal["drained", "undrained"]
 _Size = Annotated[float, Meta(ge=5, le=2000)]
 _Wait = Annotated[float, Meta(ge=60, le=1e8)]
 
@@ -17,6 +19,10 @@ class Specimen(Table, frozen=True, kw_only=True):
     height_mm: _Size
     diameter_mm: _Size
     void_ratio: Annotated[float, Meta(gt=0, le=30)] | None = None
+    mass_g: Positive | None = None
+    water_content_pct: Positive | None = None
+    specific_gravity: Annotated[float, Meta(ge=1, le=6)] | None = None
+    drains: Drains = "side"
 
     @property
     def area_mm2(self) -> float:
@@ -42,20 +48,85 @@ class Corrections(Table, frozen=True, kw_only=True):
     filter_strips: FilterStrips | None = None
 
 
-class Consolidate(Table, frozen=True, kw_only=True, tag="consolidate", tag_field="kind"):
+class Seating(Table, frozen=True, kw_only=True):
+    """How the piston is docked, by whichever stage first needs it."""
+
+    load_n: Positive = 2.0
+    rate_mm_per_s: Positive = 0.1 / 60
+
+
+class _Stage(Table, frozen=True, kw_only=True, tag_field="kind"):
+    pass
+
+
+class Saturate(_Stage, frozen=True, kw_only=True, tag="saturate"):
+    method: Literal["steps", "ramp"] = "steps"
+    target_b: Annotated[float, Meta(gt=0, le=1)] = 0.95
+    max_back_pressure_kpa: Positive
+    effective_stress_kpa: Annotated[float, Meta(ge=5)] = 10.0
+    cell_step_kpa: Annotated[float, Meta(ge=10)] = 50.0
+    check_time_s: Annotated[float, Meta(ge=30, le=1e6)] = 120.0
+    step_time_s: _Wait = 1800.0
+    ramp_rate_kpa_per_s: Positive = 1 / 60
+
+
+class Dock(_Stage, frozen=True, kw_only=True, tag="dock"):
+    pass
+
+
+class Draining(_Stage, frozen=True, kw_only=True):
+    """`duration` is the length of each step, or its longest if it ends on something else."""
+
+    duration_s: _Wait
+    until: Literal["time", "dissipation", "primary"] = "time"
+    dissipation_pct: Annotated[float, Meta(ge=50, lt=100)] = 95.0
+    after_primary_s: NotNegative = 0.0
+
+
+class Consolidate(Draining, frozen=True, kw_only=True, tag="consolidate"):
     effective_stress_kpa: Positive
-    back_pressure_kpa: NotNegative
+    by_way_of_kpa: tuple[Positive, ...] = ()
+    back_pressure_kpa: NotNegative | None = None
+
+
+class Unload(Draining, frozen=True, kw_only=True, tag="unload"):
+    ocr: Annotated[float, Meta(gt=1, le=100)]
+
+
+class Age(_Stage, frozen=True, kw_only=True, tag="age"):
     duration_s: _Wait
 
-    @property
-    def cell_kpa(self) -> float:
-        return self.effective_stress_kpa + self.back_pressure_kpa
+
+class Anisotropic(_Stage, frozen=True, kw_only=True, tag="anisotropic"):
+    """`effective_stress` is σ3′, `ratio` is σ1′/σ3′, and `duration` follows the last step."""
+
+    method: Literal["by volume", "by time", "constant ratio"]
+    by: Literal["frame", "hanger"] = "frame"
+    effective_stress_kpa: Positive
+    ratio: Annotated[float, Meta(gt=1, le=4)]
+    back_pressure_kpa: NotNegative | None = None
+    steps: Annotated[int, Meta(ge=1, le=100)] = 6
+    step_time_s: _Wait = 3600.0
+    expected_volume_mm3: Positive | None = None
+    duration_s: _Wait
 
 
-class Cfs(Table, frozen=True, kw_only=True, tag="cfs", tag_field="kind"):
-    levels_kpa: Annotated[tuple[Positive, ...], Meta(min_length=2, max_length=8)]
-    rate_mm_per_s: Positive
+class K0(_Stage, frozen=True, kw_only=True, tag="k0"):
+    effective_stress_kpa: Positive
+    back_pressure_kpa: NotNegative | None = None
+    ramp_time_s: _Wait
+    duration_s: _Wait
+
+
+class Straining(_Stage, frozen=True, kw_only=True):
+    """`end_strain` counts from the start of shear, through every stage since the last consolidation."""
+
     end_strain_pct: Annotated[float, Meta(gt=0, le=40)]
+
+
+class Cfs(Straining, frozen=True, kw_only=True, tag="cfs"):
+    levels_kpa: Annotated[tuple[Positive, ...], Meta(min_length=1, max_length=8)]
+    rate_mm_per_s: Positive
     shortest_wait_down_s: _Wait = 900.0
     shortest_wait_up_s: _Wait = 1800.0
     longest_wait_s: _Wait = 3600.0
@@ -63,18 +134,59 @@ class Cfs(Table, frozen=True, kw_only=True, tag="cfs", tag_field="kind"):
     settle_tolerance_kpa: Positive = 0.3
     agreement_kpa: Positive = 0.5
     max_retakes: Annotated[int, Meta(ge=0, le=20)] = 2
-    seating_load_n: Positive = 2.0
-    seating_rate_mm_per_s: Positive = 0.1 / 60
 
 
-StageSpec = Consolidate | Cfs
+class Compress(Straining, frozen=True, kw_only=True, tag="compress"):
+    """It takes `rate` or `strain_rate`, and may end before `end_strain`."""
+
+    drainage: Drainage
+    rate_mm_per_s: Positive | None = None
+    strain_rate_pct_per_s: Positive | None = None
+    end_deviator_kpa: Positive | None = None
+    end_at_peak: bool = False
+
+    def frame_rate_mm_per_s(self, height_mm: float) -> float:
+        return self.rate_mm_per_s or (self.strain_rate_pct_per_s or 0.0) / 100 * height_mm
+
+
+class LowerCell(Straining, frozen=True, kw_only=True, tag="lower_cell"):
+    pressure_rate_kpa_per_s: Positive
+    fastest_mm_per_s: Positive = 0.05 / 60
+
+
+class Hold(_Stage, frozen=True, kw_only=True, tag="hold"):
+    """Without a `deviator`, it holds the q that it finds."""
+
+    drainage: Drainage
+    duration_s: _Wait
+    deviator_kpa: Positive | None = None
+    fastest_mm_per_s: Positive = 0.05 / 60
+    end_strain_pct: Annotated[float, Meta(gt=0, le=40)] = 15.0
+
+
+class RateSteps(Straining, frozen=True, kw_only=True, tag="rate_steps"):
+    drainage: Drainage
+    rate_mm_per_s: Positive
+    cuts: Annotated[int, Meta(ge=1, le=10)] = 5
+    factor: Annotated[float, Meta(gt=1, le=100)] = 10.0
+    steady_kpa: Positive = 0.5
+    steady_time_s: _Wait = 1200.0
+    longest_step_s: _Wait = 86400.0
+
+
+StageSpec = (
+    Saturate | Dock | Consolidate | Unload | Age | Anisotropic | K0 | Cfs | Compress | LowerCell | Hold | RateSteps
+)
+SHEARING = (Cfs, Compress, LowerCell, Hold, RateSteps)
 
 
 class Plan(Table, frozen=True, kw_only=True):
     title: str = ""
+    simulated_soil: str = ""
     log_interval_s: Annotated[float, Meta(ge=1, le=3600)] = 5.0
     specimen: Specimen
     corrections: Corrections = Corrections()
+    seating: Seating = Seating()
     stages: Annotated[tuple[StageSpec, ...], Meta(min_length=1, max_length=200)]
 
 

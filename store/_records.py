@@ -69,6 +69,7 @@ class Progress(msgspec.Struct):
     phase: str
     timer: Timer
     hop: HopStatus | None = None
+    details: dict[str, str] = {}
 
 
 class Status(msgspec.Struct, kw_only=True):
@@ -114,5 +115,5 @@ def points_from(events: Iterable[Event]) -> list[Point]:
 
 def curve_name(curve: int, curve_count: int) -> str:
     if curve == 0:
-        return "high"
+        return "high" if curve_count > 1 else "only"
     return "low" if curve == curve_count - 1 else f"mid{curve}"

@@ -100,17 +100,19 @@ TIME = Dimension(
 )
 STRAIN = Dimension("strain", "pct", ("%",), _spellings(("% pct percent", 1.0), ("fraction - mm/mm", 100.0)))
 ANGLE = Dimension("angle", "deg", ("deg",), _spellings(("deg ° degree degrees", 1.0)))
+MASS = Dimension("mass", "g", ("g", "kg", "lb"), {"g": 1.0, "kg": 1e3, "lb": 453.59237})
 SPEED = _ratio("speed", LENGTH, TIME, "mm/min", "mm/h", "in/min")
 
 DIMENSIONS = (
     # Compound units come first, because 'mm_per_s' also ends in 's'.
     SPEED,
-    _ratio("pressure rate", PRESSURE, TIME, "kPa/s", "kPa/min"),
+    _ratio("pressure rate", PRESSURE, TIME, "kPa/min", "kPa/s", "kPa/h"),
+    _ratio("strain rate", STRAIN, TIME, "%/h", "%/min"),
     _ratio("flow", VOLUME, TIME, "mL/h", "mm3/s"),
     _ratio("compliance", LENGTH, FORCE, "mm/N", "mm/kg"),
     _ratio("movement per pressure", LENGTH, PRESSURE, "mm/kPa", "mm/psi"),
     _ratio("force per length", FORCE, LENGTH, "kN/m", "N/mm"),
-    *(PRESSURE, LENGTH, AREA, VOLUME, FORCE, TIME, STRAIN, ANGLE),
+    *(PRESSURE, LENGTH, AREA, VOLUME, FORCE, TIME, STRAIN, ANGLE, MASS),
 )
 
 CHANNEL_DIMENSIONS = dict(zip(CHANNELS, (PRESSURE, PRESSURE, PRESSURE, FORCE, LENGTH, VOLUME), strict=True))
@@ -147,6 +149,13 @@ def parse_quantity(text: str, dimension: Dimension) -> float:
     if not math.isfinite(value):
         raise ClayhopError(f"'{text}' is too large.", "Check the exponent.")
     return value
+
+
+def split_quantities(text: str) -> list[str]:
+    """'333, 265 kPa' shares its unit. A comma between two digits is a decimal mark."""
+    parts = [part.strip() for part in re.split(r";|(?<!\d),|,(?!\d)", text) if part.strip()]
+    unit = re.sub(r"^[-+\d.,\s]+", "", parts[-1]) if parts else ""
+    return [f"{part} {unit}".strip() if re.fullmatch(r"[-+\d.,]+", part) else part for part in parts]
 
 
 def parse_plain_number(text: str, what: str) -> float:

@@ -13,6 +13,7 @@ from engine._results import RunResults
 from engine._runner import Runner
 from engine.analysis._table import strength_table
 from rig.sim._rig import true_strength
+from store._plan import Seating
 from tui._setup import RunRequest, load_plan, load_profile
 
 
@@ -48,12 +49,24 @@ def wait_until(condition, timeout_s=60):
     return result
 
 
-def cfs_request(store, soil=None, seed=None, speed="max", consolidation_s=1500.0, limits=None, rig="sim", **cfs):
+def cfs_request(
+    store,
+    soil=None,
+    seed=None,
+    speed="max",
+    consolidation_s=1500.0,
+    limits=None,
+    rig="sim",
+    seating_mm_per_min=0.1,
+    **cfs,
+):
     """The paper's test with a short consolidation, and any changes to its CFS stage or the rig's limits."""
     plan, profile = load_plan(store, "cfs"), load_profile(store, rig)
     stages = (replace(plan.stages[0], duration_s=consolidation_s), replace(plan.stages[1], **cfs))
     profile = replace(profile, limits=replace(profile.limits, **(limits or {})))
-    return RunRequest(replace(plan, stages=stages), profile, soil, seed, speed)
+    return RunRequest(
+        replace(plan, stages=stages, seating=Seating(rate_mm_per_s=seating_mm_per_min / 60)), profile, soil, seed, speed
+    )
 
 
 def simulate(store, request=None, **changes):
@@ -68,7 +81,7 @@ def strength_errors(run, strains_pct):
     rows = strength_table(run.analysis.curves, strains_pct)
     found = np.array([(row.cohesion_kpa, row.phi_deg) for row in rows])
     cohesion_errors_kpa, phi_errors_deg = np.abs(
-        found - true_strength(run.folder.path, strains_pct, run.consolidation_kpa)
+        found - true_strength(run.folder.path, strains_pct, run.shear_started_s, run.consolidation_kpa)
     ).T
     return rows, cohesion_errors_kpa, phi_errors_deg
 

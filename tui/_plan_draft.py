@@ -11,8 +11,18 @@ from store._files import read_text
 from store._plan import Plan
 from store._schema import decode_table
 from store._toml import MAX_BYTES, parse_document, read_document
+from store._units import split_quantities
 
-_SPECIMEN_KEYS = ("name", "description", "height", "diameter", "void_ratio")
+_SPECIMEN_KEYS = (
+    "name",
+    "description",
+    "height",
+    "diameter",
+    "void_ratio",
+    "mass",
+    "water_content",
+    "specific_gravity",
+)
 
 
 @dataclass(frozen=True)
@@ -32,17 +42,10 @@ class DraftField:
 
     def value_of(self, text: str) -> Any:
         if isinstance(self.usual, list):
-            return _split_quantities(text)
-        if self.name == "void_ratio" or not isinstance(self.usual, str):
+            return split_quantities(text)
+        if self.name in ("void_ratio", "specific_gravity") or not isinstance(self.usual, str):
             return _as_scalar(text)
         return text
-
-
-def _split_quantities(text: str) -> list[str]:
-    """'333, 265 kPa' shares its unit. A comma between two digits is a decimal mark."""
-    parts = [part.strip() for part in re.split(r";|(?<!\d),|,(?!\d)", text) if part.strip()]
-    unit = re.sub(r"^[-+\d.,\s]+", "", parts[-1]) if parts else ""
-    return [f"{part} {unit}".strip() if re.fullmatch(r"[-+\d.,]+", part) else part for part in parts]
 
 
 def _as_scalar(text: str) -> object:
@@ -55,13 +58,17 @@ def _as_scalar(text: str) -> object:
 
 
 class PlanDraft:
-    def __init__(self, path: Path) -> None:
-        self.template = read_document(path, Plan)
-        self._document = document = parse_document(read_text(path, MAX_BYTES))
+    @classmethod
+    def read(cls, path: Path) -> "PlanDraft":
+        return cls(read_document(path, Plan), parse_document(read_text(path, MAX_BYTES)))
+
+    def __init__(self, template: Plan, document: dict[str, Any]) -> None:
+        self.template = template
+        self._document = document
         self.fields = [
             DraftField(f"specimen.{name}", None, name, document["specimen"].get(name, ""))
             for name in _SPECIMEN_KEYS
-            if name != "description" or name in document["specimen"]
+            if name in ("name", "height", "diameter", "void_ratio") or name in document["specimen"]
         ]
         self.fields += [
             DraftField(f"stages[{index + 1}].{name}", index, name, value)

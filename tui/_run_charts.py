@@ -105,37 +105,9 @@ def friction(run: Snapshot, unit: StressUnit) -> ChartSpec:
     return _strength(run, "Friction φ (°)", "φ", np.array([row.phi_deg for row in run.dense_rows]), 4.0)
 
 
-def _latest_consolidation(run: Snapshot) -> tuple[Array, Array]:
-    """Minutes since the drain opened, and the change in the specimen's volume in mL."""
-    opened = next((event for event in reversed(run.events) if event.kind == "drainage_opened"), None)
-    if opened is None:
-        return np.empty(0), np.empty(0)
-    ends_s = [event.time_s for event in run.events if event.kind == "consolidated" and event.time_s > opened.time_s]
-    time_s = run.columns["time_s"]
-    rows = slice(*np.searchsorted(time_s, [opened.time_s, ends_s[0] if ends_s else np.inf], "right"))
-    return (time_s[rows] - opened.time_s) / 60, (opened.data["volume_mm3"] - run.columns["volume_mm3"][rows]) / 1000
-
-
-def _consolidation(x: Array, change_ml: Array, x_label: str, *, log_x: bool) -> ChartSpec:
-    series = [Series(x, change_ml, _CURVE_COLOURS[0], name="ΔV")]
-    return ChartSpec("Volume change (mL)", x_label, series, "No consolidation has been recorded.", 0.05, log_x)
-
-
-def consolidation_log_time(run: Snapshot, unit: StressUnit) -> ChartSpec:
-    minutes, change_ml = _latest_consolidation(run)
-    return _consolidation(np.log10(minutes), change_ml, "log time (min)", log_x=True)
-
-
-def consolidation_root_time(run: Snapshot, unit: StressUnit) -> ChartSpec:
-    minutes, change_ml = _latest_consolidation(run)
-    return _consolidation(np.sqrt(minutes), change_ml, "root time (√min)", log_x=False)
-
-
 CHARTS: dict[str, Callable[[Snapshot, StressUnit], ChartSpec]] = {
     "stress-strain": stress_strain,
     "cohesion": cohesion,
-    "log-time": consolidation_log_time,
-    "root-time": consolidation_root_time,
     "sigma1": sigma1_history,
     "pore": pore_history,
     "friction": friction,

@@ -60,7 +60,7 @@ class RunRequest:
 
     def _simulation(self) -> Simulation | None:
         if self.profile.simulator:
-            return make_simulation(self.soil, self.seed)
+            return make_simulation(self.soil or self.plan.simulated_soil, self.seed)
         if self.soil is not None or self.seed is not None:
             raise ClayhopError(
                 f"The rig '{self.profile.name}' has a specimen of its own.", "Leave out --soil and --seed."

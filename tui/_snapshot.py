@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from engine._results import Analysis, RunResults
 from engine.analysis._table import StrengthRow
+from store._closing import Closing
 from store._manifest import Manifest
 from store._readings import Columns
 from store._records import Event, Status
@@ -20,6 +21,8 @@ class Snapshot:
     why_no_table: str
     corrections: str
     damage: list[str]
+    closing: Closing
+    void_check: str
 
     @classmethod
     def take(cls, run: RunResults) -> "Snapshot":
@@ -34,4 +37,6 @@ class Snapshot:
             run.why_no_table(),
             run.corrections,
             run.damage,
+            run.closing,
+            run.void_check.describe() if run.closing.best_water_content_pct else "",
         )

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 from store._catalog import Listing
 from store._columns import CHANNEL_UNITS
 from store._manifest import Manifest
-from store._plan import Consolidate, StageSpec
 from store._profile import Calibration
 from store._records import Event, Status, curve_name
 from store._stamps import local_time
-from store._units import SPEED, StressUnit, format_duration, format_quantity
+from store._units import StressUnit, format_duration
 
 if TYPE_CHECKING:
     from engine._results import Analysis
@@ -69,20 +68,10 @@ def calibration_lines(channel: str, calibration: Calibration) -> list[str]:
 
 def event_cells(event: Event) -> tuple[str, str]:
     hours, seconds = divmod(round(event.time_s), 3600)
-    in_review = event.kind in ("point_left_out", "point_put_back")
+    in_review = event.kind in ("point_left_out", "point_put_back", "closing")
     clock = "review" if in_review else f"{hours}:{seconds // 60:02}:{seconds % 60:02}"
     prefix = {"note": "Note: ", "warning": "Warning: ", "command_refused": "Refused: "}.get(event.kind, "")
     return clock, plain(prefix + event.text + (f" ({event.user})" if event.user else ""))
-
-
-def describe_stage(stage: StageSpec) -> str:
-    if isinstance(stage, Consolidate):
-        return (
-            f"Consolidate to {stage.effective_stress_kpa:.1f} kPa for {format_duration(stage.duration_s)}, "
-            f"back pressure {stage.back_pressure_kpa:.0f} kPa"
-        )
-    levels = ", ".join(f"{level_kpa:.1f}" for level_kpa in stage.levels_kpa)
-    return f"CFS on {levels} kPa, at {format_quantity(stage.rate_mm_per_s, SPEED, 4)} to {stage.end_strain_pct:g} %"
 
 
 def table_cells(rows: Sequence["StrengthRow"], curve_count: int, unit: StressUnit) -> tuple[list[str], list[list[str]]]:

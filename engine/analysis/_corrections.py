@@ -17,15 +17,22 @@ _STRIPS_FULLY_LOADED_STRAIN = 0.02
 
 
 class Shape(msgspec.Struct, frozen=True):
-    """The specimen at one moment, as a right cylinder."""
+    """The specimen at one moment, as a right cylinder. `water_ratio` is its water's volume over its solids'."""
 
     height_mm: float
     area_mm2: float
     void_ratio: float | None
+    water_ratio: float | None = None
 
     @classmethod
     def of(cls, specimen: Specimen) -> "Shape":
-        return cls(specimen.height_mm, specimen.area_mm2, specimen.void_ratio)
+        void_ratio, water_ratio = specimen.void_ratio, None
+        if specimen.water_content_pct and specimen.specific_gravity:
+            water_ratio = specimen.water_content_pct / 100 * specimen.specific_gravity
+            if specimen.mass_g and not void_ratio:
+                solids_mm3 = 1000 * specimen.mass_g / (specimen.specific_gravity + water_ratio)
+                void_ratio = specimen.height_mm * specimen.area_mm2 / solids_mm3 - 1
+        return cls(specimen.height_mm, specimen.area_mm2, void_ratio, water_ratio)
 
     @property
     def volume_mm3(self) -> float:
@@ -35,11 +42,30 @@ class Shape(msgspec.Struct, frozen=True):
     def diameter_mm(self) -> float:
         return math.sqrt(4 * self.area_mm2 / math.pi)
 
-    def consolidated(self, outflow_mm3: float, axial_share: float) -> "Shape":
-        """The shape after water has left under an all-round pressure."""
+    @property
+    def saturation(self) -> float | None:
+        return self.water_ratio / self.void_ratio if self.water_ratio and self.void_ratio else None
+
+    def soaked(self, inflow_mm3: float) -> "Shape":
+        """Water that back pressure drives in takes the place of air, and the size stays. The rest fills the tubing."""
+        if not (self.water_ratio and self.void_ratio):
+            return self
+        water_ratio = self.water_ratio + inflow_mm3 / self.volume_mm3 * (1 + self.void_ratio)
+        return msgspec.structs.replace(self, water_ratio=min(water_ratio, max(self.void_ratio, self.water_ratio)))
+
+    def drained(self, outflow_mm3: float, axial_share: float, height_mm: float | None = None) -> "Shape":
+        """After water has left. Without a measured height, the pressure is taken to have been all-round."""
         kept = 1 - outflow_mm3 / self.volume_mm3
-        void_ratio = None if self.void_ratio is None else (1 + self.void_ratio) * kept - 1
-        return Shape(self.height_mm * kept**axial_share, self.area_mm2 * kept ** (1 - axial_share), void_ratio)
+        height_mm = height_mm or self.height_mm * kept**axial_share
+        lost = (1 + (self.void_ratio or 0)) * (1 - kept)
+        void_ratio = self.void_ratio and self.void_ratio - lost
+        water_ratio = self.water_ratio and self.void_ratio and self.water_ratio - lost
+        return Shape(height_mm, self.volume_mm3 * kept / height_mm, void_ratio, water_ratio)
+
+    def describe(self) -> str:
+        parts = [f"{self.height_mm:.2f} mm by {self.diameter_mm:.2f} mm"]
+        parts += [f"void ratio {self.void_ratio:.3f}"] if self.void_ratio else []
+        return ", ".join(parts + ([f"saturation {self.saturation:.1%}"] if self.saturation else []))
 
 
 class Reducer:
@@ -57,7 +83,7 @@ class Reducer:
         self._datum = datum
         self._corrections = corrections
         self._apparatus = apparatus
-        self._dead_load_n = hanger_load_n * apparatus.lever_ratio
+        self.hanger_load_n = hanger_load_n
         self._volume_mm3 = shape.volume_mm3
 
     def volume_strain(self, time_s: Values, displacement_mm: Values, volume_mm3: Values) -> Values:
@@ -83,7 +109,7 @@ class Reducer:
         ) / shape.height_mm
         area_mm2 = shape.area_mm2 * (1 - volume_strain) / (1 - shortening)
         strain = shortening - corrections.axial_share * volume_strain if corrections.volume_movement else shortening
-        deviator_kpa = (load_n + self._dead_load_n) / area_mm2 * 1e3
+        deviator_kpa = (load_n + self.hanger_load_n * apparatus.lever_ratio) / area_mm2 * 1e3
         if membrane := corrections.membrane:
             deviator_kpa -= 4 * membrane.modulus_kpa * membrane.thickness_mm * strain / shape.diameter_mm
         if strips := corrections.filter_strips:

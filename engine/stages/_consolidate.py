@@ -1,136 +1,166 @@
-"""Isotropic consolidation under back pressure."""
-
-import math
-from typing import Literal
+"""Isotropic consolidation and swelling under back pressure, in one or many steps."""
 
 import msgspec
 import numpy as np
 
-from engine.analysis._consolidation import half_time_s
-from engine.analysis._corrections import Reducer
-from engine.stages._stage import Bench, Stage
-from store._plan import Consolidate
-from store._records import Progress, Reading, Timer
+from engine.analysis._consolidation import describe_report, half_time_s, half_times_to_reach, report_consolidation
+from engine.stages._stage import Stage, StageState
+from store._plan import Consolidate, Unload
+from store._records import Progress, Reading
 
-# Keeps the membrane on the specimen while the back pressure rises.
-_SEATING_STRESS_KPA = 10.0
-_ARRIVED_KPA = 2.0
-_ARRIVAL_S = 30.0
-_STEP_BY_HAND_KPA = 50.0
-_FIRST_TYPED_READING_S = 15.0
-_LOG_SPACING = 0.02
-_COURSE_SPACING = 1.15
-_LONGEST_LOG_INTERVAL_S = 300.0
+_COURSE_SPACING = 1.12
+# Theory's own end of primary consolidation, by Casagrande's construction, is near this degree.
+_END_OF_PRIMARY = 0.97
+_LONGEST_TICK_S = 64.0
 
 
-class ConsolidateState(msgspec.Struct):
-    started_s: float
-    holding_stress_kpa: float
-    phase: Literal["confining", "back pressure", "cell pressure", "opening", "draining"] = "confining"
-    waited_s: float = 0.0
-    datum: Reading | None = None
-    course: list[tuple[float, float]] = []
+class ConsolidateState(StageState, kw_only=True):
+    """`course` holds the time since the drain opened, and the outflow."""
+
+    stresses_kpa: list[float] = msgspec.field(default_factory=list)
+    step: int = 0
+    change_kpa: float = 0.0
+    course: list[tuple[float, float]] = msgspec.field(default_factory=list)
+    half_time_s: float | None = None
+    pore_is_far: bool = False
+    drained_on_the_way: bool = False
 
 
-def _towards(value: float, goal: float, most: float) -> float:
-    return goal if abs(goal - value) <= most else value + (most if goal > value else -most)
-
-
-class ConsolidateStage(Stage):
-    state: ConsolidateState
-
-    def __init__(self, spec: Consolidate, bench: Bench, time_s: float) -> None:
-        self._spec = spec
-        self._bench = bench
-        self._set_points = set_points = bench.carried.set_points
-        seating_kpa = min(_SEATING_STRESS_KPA, spec.effective_stress_kpa)
-        self.state = ConsolidateState(time_s, max(seating_kpa, set_points.cell_set_kpa - set_points.back_set_kpa))
-
-    @property
-    def is_confined(self) -> bool:
-        return self.state.phase != "confining"
+class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
+    state_type = ConsolidateState
 
     def step(self, reading: Reading, step_s: float) -> None:
-        spec, state, set_points = self._spec, self.state, self._set_points
-        if state.datum:
-            if state.phase == "opening":
-                self._start_draining(state.datum)
-            self._drain(state.datum, reading)
-            return
-        profile = self._bench.profile
-        most_kpa = profile.apparatus.pressure_rate_kpa_per_s * step_s
-        if self._bench.is_steered_by_hand or profile.is_manual("cell_control"):
-            most_kpa = _STEP_BY_HAND_KPA if state.phase == "back pressure" else math.inf
-            # Each step waits for the one before.
-            if abs(reading.cell_kpa - set_points.cell_set_kpa) > profile.safety.pressure_tolerance_kpa:
-                return
-        if state.phase == "back pressure":
-            set_points.back_set_kpa = _towards(set_points.back_set_kpa, spec.back_pressure_kpa, most_kpa)
-        loading = state.phase == "cell pressure"
-        cell_kpa = spec.cell_kpa if loading else set_points.back_set_kpa + state.holding_stress_kpa
-        set_points.cell_set_kpa = _towards(set_points.cell_set_kpa, cell_kpa, most_kpa * 1.001)
-        # A gauge may never quite agree with its pump.
-        state.waited_s = state.waited_s + step_s if set_points.cell_set_kpa == cell_kpa else 0.0
-        arrived_kpa = _ARRIVED_KPA if state.waited_s < _ARRIVAL_S else profile.safety.pressure_tolerance_kpa
-        unconfined = (
-            state.phase == "confining" and reading.cell_kpa - set_points.back_set_kpa < state.holding_stress_kpa / 2
-        )
-        if set_points.cell_set_kpa != cell_kpa or abs(reading.cell_kpa - cell_kpa) > arrived_kpa or unconfined:
-            return
-        state.waited_s = 0.0
-        if state.phase == "confining":
-            state.phase, set_points.drain_open = "back pressure", True
-        elif loading:
-            state.phase, state.datum, set_points.drain_open = "opening", reading, True
-        elif set_points.back_set_kpa == spec.back_pressure_kpa:
-            # With the drain shut during the ramp, consolidation has a sharp time zero.
-            state.phase, set_points.drain_open = "cell pressure", False
+        spec, state, time_s = self.spec, self.state, reading.time_s
+        match state.phase:
+            case "":
+                if isinstance(spec, Unload):
+                    state.stresses_kpa = [self.bench.carried.greatest_stress_kpa / spec.ocr]
+                else:
+                    state.stresses_kpa = [*spec.by_way_of_kpa, spec.effective_stress_kpa]
+                self.enter("freeing piston", time_s)
+            case "freeing piston" if self.frame.undock(reading):
+                self.enter("back pressure", time_s)
+            case "back pressure" if self._has_back_pressure(reading, step_s):
+                self.bench.update_shape(reading, soaking=self.set_points.drain_open)
+                self._start_step(reading)
+            case "cell pressure" if self.pressures.move_cell(reading, step_s, self._cell_kpa):
+                self.bench.update_shape(reading)
+                self.set_points.drain_open = True
+                self.enter("opening", time_s)
+            case "opening":
+                self._start_draining(reading)
+            case "draining":
+                self._drain(reading)
 
-    def _start_draining(self, before: Reading) -> None:
-        opened_s = max(before.time_s, self._bench.acted_s)
-        self.state.phase, self.state.datum = "draining", msgspec.structs.replace(before, time_s=opened_s)
-        text = f"Drain opened at an effective stress of {self._spec.effective_stress_kpa:.1f} kPa."
-        self._bench.log(opened_s, "drainage_opened", text, volume_mm3=before.volume_mm3)
+    def _has_back_pressure(self, reading: Reading, step_s: float) -> bool:
+        back_kpa = self.spec.back_pressure_kpa if isinstance(self.spec, Consolidate) else None
+        if self.set_points.drain_open or not self.bench.carried.greatest_stress_kpa:
+            return self.pressures.prepare(reading, step_s, back_kpa)
+        # After undrained shear the drain stays shut until the new cell pressure is on.
+        self.set_points.back_set_kpa = self.set_points.back_set_kpa if back_kpa is None else back_kpa
+        return True
 
-    def _drain(self, datum: Reading, reading: Reading) -> None:
-        bench, carried, course = self._bench, self._bench.carried, self.state.course
-        elapsed_s = reading.time_s - datum.time_s
-        self.done = elapsed_s >= self._spec.duration_s
-        if course and elapsed_s < course[-1][0] * _COURSE_SPACING and not self.done:
-            return
-        reducer = Reducer(carried.shape, datum, bench.plan.corrections, bench.profile.apparatus)
-        volume_strain = reducer.volume_strain(reading.time_s, reading.displacement_mm, reading.volume_mm3)
-        outflow_mm3 = volume_strain * carried.shape.volume_mm3
-        course.append((elapsed_s, outflow_mm3))
-        if not self.done:
-            return
-        carried.half_time_s = half_time_s(*np.array(course).T)
-        carried.shape = shape = carried.shape.consolidated(outflow_mm3, bench.plan.corrections.axial_share)
-        bench.log(
-            reading.time_s,
-            "consolidated",
-            f"{outflow_mm3 / 1000:.2f} mL drained; now {shape.height_mm:.2f} mm by {shape.diameter_mm:.2f} mm.",
-            outflow_mm3=outflow_mm3,
-            half_time_s=carried.half_time_s,
-            **msgspec.structs.asdict(shape),
-        )
+    @property
+    def _cell_kpa(self) -> float:
+        return self.set_points.back_set_kpa + self.state.stresses_kpa[self.state.step]
+
+    def _start_step(self, reading: Reading) -> None:
+        """With the drain shut during the ramp, consolidation has a sharp time zero."""
+        state = self.state
+        state.change_kpa = self._cell_kpa - self.set_points.cell_set_kpa
+        state.course, state.half_time_s, state.pore_is_far = [], None, False
+        # Unloading behind a shut drain could pull the pore pressure below zero.
+        self.set_points.drain_open &= reading.pore_kpa + state.change_kpa < 0
+        state.drained_on_the_way = self.set_points.drain_open
+        self.enter("cell pressure", reading.time_s)
+
+    def _start_draining(self, reading: Reading) -> None:
+        state, carried = self.state, self.bench.carried
+        stress_kpa = state.stresses_kpa[state.step]
+        carried.greatest_stress_kpa = max(carried.greatest_stress_kpa, stress_kpa)
+        self.enter("draining", max(state.since_s, self.bench.acted_s))
+        text = f"Draining at an effective stress of {stress_kpa:.1f} kPa."
+        volume_mm3 = (carried.at or reading).volume_mm3
+        self.bench.log(state.since_s, "drainage_opened", text, volume_mm3=volume_mm3, stress_kpa=stress_kpa)
+        self._drain(reading)
+
+    def _drain(self, reading: Reading) -> None:
+        spec, state, elapsed_s = self.spec, self.state, self.elapsed_s(reading.time_s)
+        excess_share = (reading.pore_kpa - self.set_points.back_set_kpa) / (state.change_kpa or 1.0)
+        is_over = elapsed_s >= self._length_s
+        if state.pore_is_far and spec.until == "dissipation":
+            is_over = (
+                self.frame.confirmed(excess_share <= 1 - spec.dissipation_pct / 100) or elapsed_s >= spec.duration_s
+            )
+        if elapsed_s > 0 and (is_over or not state.course or elapsed_s >= state.course[-1][0] * _COURSE_SPACING):
+            state.course.append((elapsed_s, self.bench.outflow_mm3(reading)))
+            # A transducer away from the drain sees the excess pore pressure itself.
+            state.pore_is_far |= elapsed_s > 10 and excess_share > 0.5 and abs(state.change_kpa) > 10
+            if spec.until != "time":
+                times_s, outflow_mm3 = np.array(state.course).T
+                state.half_time_s = half_time_s(times_s, outflow_mm3, self.bench.plan.specimen.drains)
+        if is_over:
+            self._report(reading)
+            self.done = state.step + 1 == len(state.stresses_kpa)
+            if not self.done:
+                state.step += 1
+                self._start_step(reading)
+
+    @property
+    def _length_s(self) -> float:
+        spec, half_s = self.spec, self.state.half_time_s
+        if not half_s or spec.until == "time":
+            return spec.duration_s
+        degree = spec.dissipation_pct / 100 if spec.until == "dissipation" else _END_OF_PRIMARY
+        extra_s = spec.after_primary_s if spec.until == "primary" else 0.0
+        return min(half_s * half_times_to_reach(degree, self.bench.plan.specimen.drains) + extra_s, spec.duration_s)
+
+    def _report(self, reading: Reading) -> None:
+        bench, carried, state, time_s = self.bench, self.bench.carried, self.state, reading.time_s
+        course, outflow_mm3 = np.array(state.course).reshape(-1, 2), bench.outflow_mm3(reading)
+        report = report_consolidation(course[:, 0], course[:, 1], carried.shape, bench.plan.specimen.drains)
+        report = None if state.drained_on_the_way else report
+        bench.update_shape(reading)
+        carried.half_time_s = report.half_time_s if report else carried.half_time_s
+        text = f"{outflow_mm3 / 1000:.2f} mL drained; now {carried.shape.describe()}."
+        data = msgspec.structs.asdict(carried.shape) | (msgspec.structs.asdict(report) if report else {})
+        stress_kpa = state.stresses_kpa[state.step]
+        bench.log(time_s, "consolidated", text, outflow_mm3=outflow_mm3, stress_kpa=stress_kpa, **data)
+        if report:
+            bench.log(time_s, "consolidation_report", describe_report(report))
+        elif bench.profile.has_volume and not state.drained_on_the_way:
+            bench.log(time_s, "warning", "The end of primary consolidation was not seen, so there is no t50 or cv.")
+        if outflow_mm3 * state.change_kpa < 0 and abs(outflow_mm3) > 0.005 * carried.shape.volume_mm3:
+            bench.log(time_s, "warning", "The volume changed against the stress. Check the sign of the volume channel.")
+        state.phase = "drained"
+
+    def leave(self, reading: Reading) -> None:
+        if self.state.phase == "draining":
+            self._report(reading)
+        self.bench.update_shape(reading, soaking=self.state.phase == "back pressure")
 
     def progress(self, time_s: float) -> Progress:
-        state, duration_s = self.state, self._spec.duration_s
-        if state.datum:
-            elapsed_s = time_s - state.datum.time_s
-            timer = Timer("the end of consolidation", elapsed_s, duration_s, left_s=duration_s - elapsed_s)
-            return Progress("draining", timer)
-        pressure = "back pressure" if state.phase == "back pressure" else "cell pressure"
-        return Progress(f"setting {pressure}", Timer(f"the {pressure}", time_s - state.started_s))
-
-    def typing_interval_s(self, time_s: float) -> float:
-        if not self.state.datum:
-            return 0.0
-        elapsed_s = time_s - self.state.datum.time_s
-        return min(max(_FIRST_TYPED_READING_S, 0.7 * elapsed_s), self._spec.duration_s - elapsed_s)
+        spec, state = self.spec, self.state
+        details = {"Step": f"{state.step + 1} of {len(state.stresses_kpa) or 1}"}
+        if state.phase != "draining":
+            return self.waiting(
+                time_s, "the piston" if state.phase == "freeing piston" else "the pressures", None, **details
+            )
+        details["Out"] = f"{state.course[-1][1] / 1000:.2f} mL" if state.course else "-"
+        if spec.until == "time":
+            return self.waiting(time_s, "the end of consolidation", spec.duration_s, **details)
+        details["t50"] = f"{state.half_time_s / 60:.3g} min" if state.half_time_s else "not known yet"
+        what = "dissipation" if spec.until == "dissipation" else "the end of primary"
+        progress = self.waiting(time_s, what, self._length_s if state.half_time_s else None, **details)
+        progress.timer.longest_s = spec.duration_s
+        return progress
 
     def log_interval_s(self, time_s: float) -> float:
-        if not self.state.datum:
-            return self._bench.plan.log_interval_s
-        return min((time_s - self.state.datum.time_s) * _LOG_SPACING, _LONGEST_LOG_INTERVAL_S)
+        return self.spaced_log_interval_s(time_s) if self.state.phase == "draining" else self.bench.plan.log_interval_s
+
+    def typing_interval_s(self, time_s: float) -> float:
+        return self.spaced_typing_interval_s(time_s, self._length_s) if self.state.phase == "draining" else 0.0
+
+    def longest_tick_s(self, time_s: float) -> float:
+        left_s = self._length_s - self.elapsed_s(time_s)
+        return min(self.elapsed_s(time_s) / 100, left_s, _LONGEST_TICK_S) if self.state.phase == "draining" else 1.0

@@ -1,63 +1,52 @@
 """What every stage shares."""
 
-import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Generic, TypeVar
 
 import msgspec
 
-from engine.analysis._corrections import Shape
-from rig._roles import SetPoints
+from engine.stages._bench import Bench, Stresses
+from engine.stages._frame import Frame, FrameState
+from engine.stages._pressures import Pressures, PressuresState
 from store._errors import ClayhopError
-from store._plan import Plan
-from store._profile import RigProfile
-from store._records import Event, Progress, Reading
+from store._records import Progress, Reading, Timer
+
+_LONGEST_LOG_INTERVAL_S = 300.0
+_LOG_SPACING = 0.02
+_FIRST_TYPED_READING_S = 15.0
+_LONGEST_TYPING_INTERVAL_S = 86400.0
 
 
-class Stresses(NamedTuple):
-    """What a stage makes of a reading, in the order of the columns of readings.csv."""
-
-    strain_pct: float = math.nan
-    deviator_kpa: float = math.nan
-    sigma1_eff_kpa: float = math.nan
-    target_kpa: float = math.nan
+class StuckError(Exception):
+    """The stage cannot reach its goal. The run goes to the safe state, with this as its cause."""
 
 
-class Carried(msgspec.Struct):
-    """What passes from one stage to the next."""
+class StageState(msgspec.Struct, kw_only=True):
+    """`since_s` is when the present phase began."""
 
-    shape: Shape
-    set_points: SetPoints
-    points_taken: int = 0
-    half_time_s: float | None = None
-    notices: dict[str, str] = {}
-
-
-@dataclass
-class Bench:
-    """A stage's whole world: it reads the plan, and leaves set points and events for the runner."""
-
-    plan: Plan
-    profile: RigProfile
-    carried: Carried
-    events: list[Event] = field(default_factory=list)
-    # The last moment at which the operator still had a valve or the frame to see to.
-    acted_s: float = 0.0
-
-    def __post_init__(self) -> None:
-        self.is_typed = self.profile.waits_for_typing
-        self.is_steered_by_hand = self.is_typed or self.profile.is_manual("back_control")
-
-    def log(self, time_s: float, kind: str, text: str, **data: Any) -> None:
-        self.events.append(Event(time_s, kind, text, data=data))
+    phase: str = ""
+    since_s: float = 0.0
+    frame: FrameState = msgspec.field(default_factory=FrameState)
+    pressures: PressuresState = msgspec.field(default_factory=PressuresState)
 
 
-class Stage(ABC):
+Spec = TypeVar("Spec")
+State = TypeVar("State", bound=StageState)
+
+
+class Stage(ABC, Generic[Spec, State]):
     """A state machine whose state is plain data, so that a run can resume from disk."""
 
-    state: msgspec.Struct
-    done = False
+    state_type: type[State]
+
+    def __init__(self, spec: Spec, bench: Bench, time_s: float, saved: object = None) -> None:
+        self.spec = spec
+        self.bench = bench
+        self.set_points = bench.set_points
+        self.state = self.state_type(since_s=time_s) if saved is None else msgspec.convert(saved, self.state_type)
+        self.frame = Frame(bench, self.state.frame)
+        self.pressures = Pressures(bench, self.state.pressures)
+        self.done = False
 
     @abstractmethod
     def step(self, reading: Reading, step_s: float) -> None:
@@ -66,28 +55,56 @@ class Stage(ABC):
     @abstractmethod
     def progress(self, time_s: float) -> Progress: ...
 
-    @abstractmethod
-    def log_interval_s(self, time_s: float) -> float: ...
+    def enter(self, phase: str, time_s: float) -> None:
+        self.state.phase, self.state.since_s = phase, time_s
 
-    @abstractmethod
-    def typing_interval_s(self, time_s: float) -> float:
-        """How soon the next reading is wanted, on a rig where readings are typed."""
+    def elapsed_s(self, time_s: float) -> float:
+        return time_s - self.state.since_s
+
+    def waiting(self, time_s: float, what: str, length_s: float | None = None, **details: str) -> Progress:
+        elapsed_s = self.elapsed_s(time_s)
+        timer = Timer(what, elapsed_s, length_s, left_s=None if length_s is None else max(length_s - elapsed_s, 0))
+        return Progress(self.state.phase or "starting", timer, details=details)
 
     def observe(self, reading: Reading) -> Stresses:
         """Called first on every tick, whatever the run's state."""
-        return Stresses()
+        return self.bench.measure(reading)
 
-    def hold(self, reading: Reading, step_s: float) -> None:  # noqa: B027
+    def hold(self, reading: Reading, step_s: float) -> None:
         """One tick while the run is paused. The frame is already stopped."""
 
-    def restart(self, time_s: float) -> None:  # noqa: B027
+    def restart(self, time_s: float) -> None:
         """The run goes on after a pause, a fault or an interruption."""
+        self.state.frame.drift_mm_per_s = 0.0
+
+    def leave(self, reading: Reading) -> None:
+        """The stage has ended, or was skipped."""
+        self.bench.update_shape(reading)
 
     @property
     def is_confined(self) -> bool:
         """Whether the specimen should have an effective stress by now."""
-        return True
+        return self.set_points.drain_open or self.bench.carried.greatest_stress_kpa > 0
 
     def act(self, action: str, time_s: float) -> str:
         """Carries out an operator's command and says what it did, or raises."""
-        raise ClayhopError("This stage has no hops or points.", "Wait for the CFS stage.")
+        raise ClayhopError("This stage has no hops or points.", "They belong to a cfs stage.")
+
+    def log_interval_s(self, time_s: float) -> float:
+        return self.bench.plan.log_interval_s
+
+    def typing_interval_s(self, time_s: float) -> float:
+        """How soon the next reading is wanted, on a rig where readings are typed."""
+        return 0.0
+
+    def longest_tick_s(self, time_s: float) -> float:
+        """How long a fast simulation may make its ticks."""
+        return 1.0
+
+    def spaced_log_interval_s(self, time_s: float) -> float:
+        """Evenly spaced on a log-time chart."""
+        return min(self.elapsed_s(time_s) * _LOG_SPACING, _LONGEST_LOG_INTERVAL_S)
+
+    def spaced_typing_interval_s(self, time_s: float, length_s: float) -> float:
+        elapsed_s = self.elapsed_s(time_s)
+        return min(max(_FIRST_TYPED_READING_S, 0.7 * elapsed_s), length_s - elapsed_s, _LONGEST_TYPING_INTERVAL_S)

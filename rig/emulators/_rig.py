@@ -63,6 +63,7 @@ class EmulatedRig:
         self._example = read_profile(example_files()["serial"])
         self._clock = VirtualClock(0.0, STEP_S, math.inf)
         self._owed_s = 0.0
+        self._was_running = False
         self.plant = SimulatedRig(folder, self._flaws, specimen, self._clock)
         self.signals = self.plant.read()
         self.tampering: dict[str, Callable[[float], float]] = {}
@@ -134,6 +135,9 @@ class EmulatedRig:
             cell_kpa = self.cell_pump.set_kpa if self.cell_pump.running else self.plant.cell_kpa
             rate = self.frame.advance(STEP_S) * mm_per_step / STEP_S
             self.plant.apply(SetPoints(cell_kpa, self.back_pump.set_kpa, rate, self.back_pump.running))
+            if self.back_pump.running and not self._was_running:
+                self.plant.match_back_pressure()
+            self._was_running = self.back_pump.running
             self._clock.tick(idle=False)
             self.signals = self.plant.read()
 

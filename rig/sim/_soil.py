@@ -15,6 +15,9 @@ _DEFAULT_SEED = 1
 SIMULATION_FILE = "simulation.toml"
 
 
+_Ratio = Annotated[float, Meta(ge=0, le=0.3)]
+
+
 class StrengthKnot(Table, frozen=True, kw_only=True):
     strain_pct: Annotated[float, Meta(ge=0, le=50)]
     cohesion_kpa: NotNegative
@@ -25,10 +28,15 @@ class Soil(Table, frozen=True, kw_only=True):
     name: str
     half_time_s: Annotated[float, Meta(ge=0.01, le=1e7)]
     elastic_modulus_kpa: Positive
-    compression_modulus_kpa: Annotated[float, Meta(ge=500)]
-    swelling_modulus_kpa: Annotated[float, Meta(ge=500)]
+    compression_ratio: _Ratio
+    swelling_ratio: _Ratio
+    secondary_ratio: Annotated[float, Meta(ge=0, le=0.02)] = 0.0
+    creep_ratio: _Ratio = 0.0
+    k0: Annotated[float, Meta(ge=0.2, le=0.95)] = 0.6
     skempton_a: Annotated[float, Meta(ge=0, le=2)]
     shear_pore_pressure_ratio: Annotated[float, Meta(ge=-2, le=1)] = 0.0
+    generation_strain_pct: Positive = 2.0
+    rate_sensitivity: Annotated[float, Meta(ge=0, le=0.15)] = 0.0
     reference_stress_kpa: Positive | None = None
     strength: Annotated[tuple[StrengthKnot, ...], Meta(min_length=2)]
 

@@ -3,6 +3,8 @@
 docs/simulator.md gives the equations.
 """
 
+import functools
+import math
 from collections.abc import Sequence
 
 import msgspec
@@ -11,16 +13,22 @@ from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 
 from rig.sim._diffusion import SHARES, SHELLS, dissipation_matrix
+from rig.sim._fabric import Fabric
 from rig.sim._soil import Soil
 from store._plan import Specimen
 
 _SUCTION_KPA = 10.0
-# The strain at which half of the pore pressure that shear generates has appeared.
-_GENERATION_STRAIN = 0.02
+# Added to a stress before its logarithm is taken, so that soil keeps some stiffness at zero stress.
+_FLOOR_KPA = 30.0
+_FIRST_PACKING = math.log(_SUCTION_KPA + _FLOOR_KPA)
 _TABLE_STEP = 1e-5
 _TABLE_END = 0.5
 # What is left over is taken up in the next step.
 _STRAIN_TOLERANCE = 5e-7
+# Under a dead load that it cannot yet carry, the specimen flows no faster than this.
+_FASTEST_FLOW_PER_S = 1e-4
+_FABRIC_EVERY_S = 8.0
+_MARK_EVERY_STRAIN = 1e-4
 
 
 def strength_at(
@@ -33,53 +41,51 @@ def strength_at(
 
 
 def cohesion_scale(soil: Soil, preconsolidation_kpa: float) -> float:
-    return preconsolidation_kpa / soil.reference_stress_kpa if soil.reference_stress_kpa else 1.0
+    reference_kpa = soil.reference_stress_kpa
+    return (preconsolidation_kpa + _FLOOR_KPA) / (reference_kpa + _FLOOR_KPA) if reference_kpa else 1.0
 
 
 class SpecimenState(msgspec.Struct):
-    """`packing` is the stress that sets a shell's volume: it changes only when water flows."""
+    """`packing` is the logarithm of the stress that sets a shell's volume: it changes only when water flows.
 
-    packing_kpa: list[float] = msgspec.field(default_factory=lambda: [_SUCTION_KPA] * SHELLS)
-    peak_packing_kpa: list[float] = msgspec.field(default_factory=lambda: [_SUCTION_KPA] * SHELLS)
+    `marks` keep the truth: time, strain, mobilised strain, friction's head start and cohesion's scale.
+    """
+
+    peak_packing: list[float] = msgspec.field(default_factory=lambda: [_FIRST_PACKING] * SHELLS)
+    packing: list[float] = msgspec.field(default_factory=lambda: [_FIRST_PACKING] * SHELLS)
     deviator_kpa: list[float] = msgspec.field(default_factory=lambda: [0.0] * SHELLS)
     strain: float = 0.0
-    peak_strain: float = 0.0
-    preconsolidation_kpa: float = _SUCTION_KPA
+    furthest_strain: float = 0.0
+    time_s: float = 0.0
+    fabric: Fabric = msgspec.field(default_factory=Fabric)
+    marks: list[tuple[float, float, float, float, float]] = []
 
 
 class SimulatedSpecimen:
-    """A run is some 200,000 steps, so each step keeps to as few array operations as it can."""
+    """A run is some 100,000 steps, so each step keeps to as few array operations as it can."""
 
-    def __init__(self, soil: Soil, size: Specimen, step_s: float, state: SpecimenState) -> None:
-        self._soil = soil
+    def __init__(self, soil: Soil, size: Specimen, state: SpecimenState) -> None:
+        self._soil, self._state, self._fabric = soil, state, state.fabric
         self._first_height_mm = size.height_mm
         self._first_volume_mm3 = size.height_mm * size.area_mm2
-        # One vector, so that a step of flow is one product. Its last element is the stress at the drain.
-        self._vector = np.array([*state.peak_packing_kpa, *state.packing_kpa, *state.deviator_kpa, 0.0])
-        self._rows = self._vector[:-1].reshape(3, SHELLS)
-        self._peak_packing_kpa, self._packing_kpa, self._deviator_kpa = self._rows
-        self._flow = {drained: _flow_matrix(soil, step_s, drained=drained) for drained in (True, False)}
-        self._strain = state.strain
-        self._peak_strain = state.peak_strain
-        self._preconsolidation_kpa = state.preconsolidation_kpa
-        self._last_step = 0.0
-        self._mean_deviator_kpa = 0.0
+        # One vector, so that a step of flow is one product. Its last row is the packing that the drain asks for.
+        self._vector = np.array([*state.deviator_kpa, *state.peak_packing, *state.packing, *state.packing])
+        self._rows = self._vector.reshape(4, SHELLS)
+        self._deviator_kpa, self._peak_packing, self._packing, self._wanted_packing = self._rows
+        self._flow = functools.cache(functools.partial(_flow_matrix, soil.half_time_s))
         cohesion_kpa, phi_deg = strength_at(soil, np.arange(0, _TABLE_END + 2 * _TABLE_STEP, _TABLE_STEP) * 100)
-        sine = np.sin(np.radians(phi_deg))
-        self._intercepts_kpa = (2 * cohesion_kpa * np.sqrt(1 - sine**2) / (1 - sine)).tolist()
-        self._slopes = (2 * sine / (1 - sine)).tolist()
+        self._cohesions_kpa, self._sines = cohesion_kpa.tolist(), np.sin(np.radians(phi_deg)).tolist()
+        self._last_step = self._mean_deviator_kpa = self._fabric_owed_s = 0.0
+        self._travel_mm: float | None = None
+        self._fabric_travel_mm: float | None = None
+        self._fabric_peak = float(SHARES.dot(self._peak_packing))
         self._update_size()
+        self._update_strength()
 
     def state(self) -> SpecimenState:
-        peak_packing_kpa, packing_kpa, deviator_kpa = self._rows.tolist()
-        return SpecimenState(
-            packing_kpa,
-            peak_packing_kpa,
-            deviator_kpa,
-            self._strain,
-            self._peak_strain,
-            self._preconsolidation_kpa,
-        )
+        state = self._state
+        state.deviator_kpa, state.peak_packing, state.packing, _ = self._rows.tolist()
+        return state
 
     @property
     def load_n(self) -> float:
@@ -87,21 +93,35 @@ class SimulatedSpecimen:
 
     def sigma3_eff_kpa(self) -> NDArray[np.float64]:
         """In each shell, from the axis outwards."""
-        return np.asarray(self._packing_kpa - self._soil.skempton_a * self._deviator_kpa - self._generated_kpa)
+        stress_kpa = np.exp(self._packing) - _FLOOR_KPA
+        return np.asarray(stress_kpa - self._soil.skempton_a * self._deviator_kpa - self._generated_kpa)
 
-    def drain(self, drain_sigma3_eff_kpa: float, *, drain_open: bool) -> None:
-        """One step of flow. The argument is the cell pressure less the pressure in the drain."""
-        self._vector[-1] = drain_sigma3_eff_kpa + self._generated_kpa
-        self._packing_kpa[:] = self._flow[drain_open].dot(self._vector)
-        np.maximum(self._peak_packing_kpa, self._packing_kpa, out=self._peak_packing_kpa)
+    def drain(self, drain_sigma3_eff_kpa: float, step_s: float = 1.0, *, drain_open: bool) -> None:
+        """One step of flow. The first argument is the cell pressure less the pressure in the drain.
+
+        The logarithm of stress diffuses (Davis and Raymond), so the volume follows Terzaghi's curve at any load.
+        """
+        if not drain_open:
+            drain_sigma3_eff_kpa = float(SHARES.dot(self.sigma3_eff_kpa()))
+        offset_kpa = max(drain_sigma3_eff_kpa + self._generated_kpa + _FLOOR_KPA, _FLOOR_KPA / 2)
+        np.log(self._deviator_kpa * self._soil.skempton_a + offset_kpa, out=self._wanted_packing)
+        self._packing[:] = self._flow(step_s, drain_open).dot(self._vector)
+        np.maximum(self._peak_packing, self._packing, out=self._peak_packing)
         self._update_size()
+        self._state.time_s += step_s
+        self._fabric_owed_s += step_s
+        if self._fabric_owed_s >= _FABRIC_EVERY_S or self._mean_peak - self._fabric_peak > 1e-3:
+            self._change_fabric(drain_open)
 
-    def press(self, travel_mm: float, compliance_mm_per_n: float) -> None:
+    def press(
+        self, travel_mm: float, compliance_mm_per_n: float, dead_load_n: float = 0.0, step_s: float = 1.0
+    ) -> None:
         """Finds the strain at which the specimen and the load cell together take up the frame's travel."""
-        reach = 1 + (travel_mm - self._first_height_mm) / self._unsheared_height_mm - self._strain
-        if reach <= 0 and not self._peak_strain:
+        state, self._travel_mm = self._state, travel_mm
+        reach = 1 + (travel_mm - self._first_height_mm) / self._unsheared_height_mm - state.strain
+        if reach <= 0 and not dead_load_n and self._mean_deviator_kpa <= 1e-9:
             return
-        modulus_kpa = self._soil.elastic_modulus_kpa
+        modulus_kpa, dead_kpa = self._soil.elastic_modulus_kpa, dead_load_n / self._area_mm2 * 1e3
         give_per_kpa = compliance_mm_per_n * self._area_mm2 * 1e-3 / self._unsheared_height_mm
         ceiling_kpa = self._yield_kpa()
         step = self._last_step
@@ -109,47 +129,79 @@ class SimulatedSpecimen:
             elastic_kpa = self._deviator_kpa + modulus_kpa * step
             deviator_kpa = np.minimum(elastic_kpa, ceiling_kpa)
             mean_kpa = float(SHARES.dot(deviator_kpa))
-            shortfall = reach - step - give_per_kpa * mean_kpa
+            shortfall = reach - step - give_per_kpa * (mean_kpa - dead_kpa)
             if abs(shortfall) < _STRAIN_TOLERANCE:
                 break
             step += shortfall / (1 + give_per_kpa * modulus_kpa * float(SHARES.dot(elastic_kpa < ceiling_kpa)))
         self._last_step = step + shortfall
-        if mean_kpa < 0:
-            # The piston has lost touch.
-            step -= mean_kpa / modulus_kpa
-            deviator_kpa, mean_kpa = deviator_kpa - mean_kpa, 0.0
+        if mean_kpa < dead_kpa:
+            # The load cell has lost touch, and the specimen carries the dead load alone.
+            step = min((dead_kpa - self._mean_deviator_kpa) / modulus_kpa, _FASTEST_FLOW_PER_S * step_s)
+            deviator_kpa = np.maximum(np.minimum(self._deviator_kpa + modulus_kpa * step, ceiling_kpa), 0.0)
+            deviator_kpa *= dead_kpa > 0
+            mean_kpa, self._last_step = float(SHARES.dot(deviator_kpa)), 0.0
         self._deviator_kpa[:], self._mean_deviator_kpa = deviator_kpa, mean_kpa
-        self._strain += step
-        if self._strain > self._peak_strain:
-            self._peak_strain = min(self._strain, _TABLE_END)
+        self._add_strain(step)
+
+    def _add_strain(self, step: float) -> None:
+        state = self._state
+        state.strain = min(state.strain + step, _TABLE_END)
+        if state.strain > state.furthest_strain:
+            self._fabric.mobilised += state.strain - state.furthest_strain
+            state.furthest_strain = state.strain
 
     def _yield_kpa(self) -> NDArray[np.float64]:
         """The Mohr-Coulomb strength of each shell, allowing for the pore pressure that its own load raises."""
-        index = int(self._peak_strain / _TABLE_STEP + 0.5)
-        slope = self._slopes[index]
-        intercept_kpa = self._intercepts_kpa[index] * cohesion_scale(self._soil, self._preconsolidation_kpa)
+        mobilised = self._fabric.mobilised
+        cohesion_kpa = self._cohesions_kpa[int(mobilised / _TABLE_STEP + 0.5)] * self._cohesion_scale
+        sine = self._sines[int(min(mobilised + self._head_start, _TABLE_END) / _TABLE_STEP + 0.5)]
+        slope = 2 * sine / (1 - sine) * self._strength_factor
+        intercept_kpa = 2 * cohesion_kpa * math.sqrt((1 + sine) / (1 - sine)) * self._strength_factor
         coupling = 1 + slope * self._soil.skempton_a
-        offset_kpa = (intercept_kpa - slope * self._generated_kpa) / coupling
-        ceiling_kpa: NDArray[np.float64] = self._packing_kpa * (slope / coupling) + offset_kpa
+        offset_kpa = (intercept_kpa - slope * (self._generated_kpa + _FLOOR_KPA)) / coupling
+        ceiling_kpa: NDArray[np.float64] = np.exp(self._packing) * (slope / coupling) + offset_kpa
         return ceiling_kpa
 
     def _update_size(self) -> None:
-        soil = self._soil
-        peak_kpa, packing_kpa, deviator_kpa = self._rows.dot(SHARES).tolist()
-        compression = (peak_kpa - _SUCTION_KPA) / soil.compression_modulus_kpa
-        # Soil stiffens as it packs, so the volume never reaches zero.
-        kept = 1 / (1 + compression) + (peak_kpa - packing_kpa) / soil.swelling_modulus_kpa
+        soil, mobilised = self._soil, self._fabric.mobilised
+        self._mean_deviator_kpa, peak, packing, _ = self._rows.dot(SHARES).tolist()
+        self._mean_peak: float = peak
+        self._mean_packing: float = packing
+        compression = soil.compression_ratio * (peak - _FIRST_PACKING) - soil.swelling_ratio * (peak - packing)
+        kept = 1 - compression / math.log(10) - self._fabric.secondary_strain
         self.outflow_mm3: float = (1 - kept) * self._first_volume_mm3
         self._unsheared_height_mm: float = self._first_height_mm * kept ** (1 / 3)
-        self._area_mm2: float = self._first_volume_mm3 * kept / self._unsheared_height_mm / (1 - self._strain)
-        self._mean_deviator_kpa = deviator_kpa
-        if not self._peak_strain and packing_kpa > self._preconsolidation_kpa:
-            self._preconsolidation_kpa = packing_kpa
-        generated_share = self._peak_strain / (self._peak_strain + _GENERATION_STRAIN)
-        self._generated_kpa = soil.shear_pore_pressure_ratio * self._preconsolidation_kpa * generated_share
+        self._area_mm2: float = self._first_volume_mm3 * kept / self._unsheared_height_mm / (1 - self._state.strain)
+        share = mobilised / (mobilised + soil.generation_strain_pct / 100)
+        self._generated_kpa: float = soil.shear_pore_pressure_ratio * (math.exp(peak) - _FLOOR_KPA) * share
+
+    def _change_fabric(self, drain_open: bool) -> None:
+        soil, state, fabric, step_s = self._soil, self._state, self._fabric, self._fabric_owed_s
+        stress_kpa, deviator_kpa = math.exp(self._mean_packing) - _FLOOR_KPA, self._mean_deviator_kpa
+        virgin_strain = soil.compression_ratio / math.log(10) * (self._mean_peak - self._fabric_peak)
+        mean_kpa = stress_kpa - self._generated_kpa + (1 / 3 - soil.skempton_a) * deviator_kpa
+        flow = fabric.compress(soil, virgin_strain, deviator_kpa / max(mean_kpa, 1.0)) if virgin_strain > 1e-9 else 0.0
+        state.strain += flow * (1 - state.strain)
+        state.furthest_strain = max(state.furthest_strain + flow, state.strain)
+        travel_mm = (self._travel_mm or 0.0) - (self._fabric_travel_mm or self._travel_mm or 0.0)
+        strength_kpa = 0.65 * max(stress_kpa, _SUCTION_KPA)
+        creep = fabric.creep(soil, step_s, travel_mm / self._first_height_mm, deviator_kpa / strength_kpa)
+        self._add_strain(creep)
+        fabric.rest(soil, step_s, math.exp(self._mean_peak - self._mean_packing), drained=drain_open)
+        self._fabric_owed_s, self._fabric_peak, self._fabric_travel_mm = 0.0, self._mean_peak, self._travel_mm
+        self._update_strength()
+
+    def _update_strength(self) -> None:
+        state, fabric = self._state, self._fabric
+        self._head_start = fabric.head_start
+        self._strength_factor = fabric.strength_factor(self._soil)
+        self._cohesion_scale = cohesion_scale(self._soil, math.exp(self._mean_peak) - _FLOOR_KPA)
+        mark = (state.time_s, state.strain, fabric.mobilised, self._head_start, self._cohesion_scale)
+        if not state.marks or abs(state.strain - state.marks[-1][1]) > _MARK_EVERY_STRAIN:
+            state.marks.append(mark)
 
 
-def _flow_matrix(soil: Soil, step_s: float, *, drained: bool) -> NDArray[np.float64]:
-    """Gives the packing after a step: what it was, plus what each shell's excess pore pressure loses."""
-    lost = dissipation_matrix(step_s, soil.half_time_s, drained=drained)
-    return np.hstack([0 * lost, np.eye(SHELLS) - lost, soil.skempton_a * lost, lost.sum(axis=1, keepdims=True)])
+def _flow_matrix(half_time_s: float, step_s: float, drained: bool) -> NDArray[np.float64]:
+    """Gives the packing after a step: what it was, plus the share of the way that each shell has drained."""
+    lost = dissipation_matrix(step_s, half_time_s, drained=drained)
+    return np.hstack([0 * lost, 0 * lost, np.eye(SHELLS) - lost, lost])

@@ -31,20 +31,25 @@ class Operator:
         return calibrate(0, self._plant.read(), self._true_rig.calibrations)
 
     def _do(self, instruction):
-        number = float((re.findall(r"\d[\d.e-]*\d|\d", instruction) or [0])[0])
-        if instruction.startswith("Raise the frame"):
-            self._plant.apply(
-                SetPoints(self._knobs.cell_set_kpa, self._knobs.back_set_kpa, 0.003, self._knobs.drain_open)
-            )
-            while self._look().load_n < number + 1:
+        number = float((re.findall(r"-?\d[\d.e-]*\d|\d", instruction) or [0])[0])
+        if instruction.startswith("Wind"):
+            dial = "load_n" if "load" in instruction else "displacement_mm"
+            direction = math.copysign(1, number - getattr(self._look(), dial))
+            self._plant.apply(replace(self._knobs, frame_set_mm_per_s=0.002 * direction))
+            until_s = self._clock.now_s + 900
+            while (number - getattr(self._look(), dial)) * direction > 0 and self._clock.now_s < until_s:
                 self.driver.runner.tick()
-            self._knobs.frame_set_mm_per_s = 0.0
+        elif "hanger" in instruction:
+            self._knobs.hanger_set_n = number * 9.80665
         elif "frame" in instruction:
             self._knobs.frame_set_mm_per_s = number / 60 * (-1 if "unloading" in instruction else 1)
         elif "drain" in instruction:
             self._knobs.drain_open = instruction.startswith("Open")
         else:
             setattr(self._knobs, f"{instruction.split()[2]}_set_kpa", number)
+            self._plant.apply(self._knobs)
+            while abs(getattr(self._look(), f"{instruction.split()[2]}_kpa") - number) > 1:
+                self.driver.runner.tick()
         self._plant.apply(self._knobs)
 
     def work(self):
@@ -52,6 +57,7 @@ class Operator:
         driver, desk = self.driver, self.driver.runner._rig.desk
         while driver.sequencer.state == "running":
             self._look()
+            assert self._clock.now_s < 80_000, (driver.sequencer.stage_kind, driver.progress, self.instructions[-6:])
             if instructions := desk.instructions():
                 self.instructions += instructions
                 for instruction in instructions:

@@ -16,7 +16,7 @@ from store._profile import Alarms
 from tests.engine.driving import Driver
 from tests.support import cfs_request, strength_errors, wait_until
 
-QUICK = {"consolidation_s": 600.0, "seating_rate_mm_per_s": 0.4 / 60}
+QUICK = {"consolidation_s": 600.0, "seating_mm_per_min": 0.4}
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from tests.support import simulate
 
 
 def consolidated(soil, duration_s=3000):
-    specimen = SimulatedSpecimen(soil, Specimen(height_mm=80, diameter_mm=35.8), 1.0, SpecimenState())
+    specimen = SimulatedSpecimen(soil, Specimen(height_mm=80, diameter_mm=35.8), SpecimenState())
     for _ in range(duration_s):
         specimen.drain(358, drain_open=True)
     return specimen
@@ -19,7 +19,7 @@ def consolidated(soil, duration_s=3000):
 @pytest.mark.parametrize("half_time_s", [5, 60, 600])
 def test_pore_pressure_diffuses_from_the_drain_with_the_set_half_time(half_time_s):
     stresses_kpa = consolidated(replace(load_soil("kaolinite"), half_time_s=half_time_s), half_time_s).sigma3_eff_kpa()
-    assert SHARES @ stresses_kpa == pytest.approx((10 + 358) / 2)
+    assert SHARES @ np.log(stresses_kpa + 30) == pytest.approx(np.log([40, 388]).mean())
     assert (np.diff(stresses_kpa) > 0).all()
 
 
@@ -50,7 +50,7 @@ def test_a_soil_from_a_file(clayhop, store, tmp_path):
     (tmp_path / "mine.toml").write_text(text.replace('"55 kPa"', '"40 kPa"'))
     run = simulate(store, soil="mine.toml", end_strain_pct=3.0)
     table = clayhop("table", run.folder.path, "--strains", "2.5", "--truth", "--csv")
-    assert table.column("true_cohesion_kpa") == pytest.approx([40], abs=0.01)
+    assert table.column("true_cohesion_kpa") == pytest.approx([40], abs=0.1)
     assert table.column("cohesion_kpa") == pytest.approx([40], abs=2)
     (tmp_path / "mine.toml").write_text(text.replace('"0.1 %"', '"4 %"'))
     assert "do not rise" in clayhop("run", "cfs", "--rig", "sim", "--soil", "mine.toml").err

@@ -6,7 +6,7 @@ import pytest
 from engine._results import RunResults
 from store._catalog import SAMPLES
 from tests.support import cfs_request
-from tests.tui.screens import has_braille, screen_text, sees
+from tests.tui.screens import has_braille, sees
 from tui._app import ClayhopApp
 from tui.widgets._chart_geometry import Series, round_axis, thin_line, visible_pieces
 
@@ -111,7 +111,7 @@ async def test_a_new_run_is_checked_as_it_is_typed_confirmed_and_started(store):
         await type_into(pilot, "stages[2].levels", "265, 333 kPa")
         await sees(pilot, "Levels: The levels are reversed")
         await pilot.press("ctrl+u", *"333, 265 kPa", "enter")
-        await sees(pilot, "Start this run?", "[b]B7, 76 mm", "CFS on 333.0, 265.0 kPa")
+        await sees(pilot, "Start this run?", "[b]B7, 76 mm", "CFS on 333.0, 265.0 kPa", "travel")
         await pilot.press("enter", "n")
         assert not store.root.exists()
         await pilot.press("enter")
@@ -148,8 +148,32 @@ async def test_the_live_keys(store):
         await sees(pilot, "Hop status", "Stop")
         await pilot.press("s", "y")
         await sees(pilot, "STOPPED")
-        assert "Pause" not in screen_text(pilot)
+        await sees(pilot, "Pause", gone=True)
     assert RunResults(folder).status.state == "stopped"
+
+
+async def test_stages_are_extended_edited_skipped_and_closed_by_keys(store):
+    folder = cfs_request(store, speed="100", consolidation_s=72000.0).start(store)
+    async with ClayhopApp(store, folder).run_test(size=SMALL) as pilot:
+        await sees(pilot, "draining", "Stage 1, consolidate: ΔV")
+        await pilot.press("x", *"2 %", "enter")
+        await sees(pilot, "not a unit of time")
+        await pilot.press("backspace", "h", "enter")
+        await sees(pilot, "Shortest 22 h")
+        await pilot.press("e")
+        await sees(pilot, "Stages to come")
+        await pilot.press(*"39 %", "enter")
+        await sees(pilot, "needs about")
+        await pilot.press("ctrl+u", *"3 %", "enter")
+        await sees(pilot, "end_strain: 12 % → 3 %")
+        await pilot.press("k", "y")
+        await sees(pilot, "2/2 cfs")
+        await pilot.press("k", "y")
+        await sees(pilot, "FINISHED")
+        await pilot.press("v")
+        await sees(pilot, "Corrections")
+        await pilot.press("f", "tab", "tab", *"34 %", "enter")
+        await sees(pilot, "0.887 measured")
 
 
 def test_thinning_keeps_a_spike_and_a_gap_breaks_a_line():

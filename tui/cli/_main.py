@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error, suggest
 from store._stamps import software_version
-from tui.cli import _reporting, _rigs, _running, _screens
+from tui.cli import _reporting, _rigs, _running, _screens, _steering
 from tui.cli._common import tell
 
 _BAD_INPUT = 2
@@ -27,6 +27,7 @@ def _build_app() -> App:
         *(_screens.demo, _screens.watch),
         *(_running.plan, _running.run, _running.status, _running.pause, _running.resume, _running.stop, _running.note),
         *(_running.acknowledge, _running.enter, _running.service),
+        *(_steering.preview, _steering.skip, _steering.extend, _steering.edit, _steering.close),
         *(_reporting.table, _reporting.summary, _reporting.export),
     ):
         app.command(command)

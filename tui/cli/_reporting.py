@@ -85,7 +85,9 @@ def table(
     if truth:
         from rig.sim._rig import true_strength
 
-        true_values = true_strength(results.folder.path, [row.strain_pct for row in rows], results.consolidation_kpa)
+        true_values = true_strength(
+            results.folder.path, [row.strain_pct for row in rows], results.shear_started_s, results.consolidation_kpa
+        )
     if csv:
         write_csv(table_grid(results, rows, unit, true_values), sys.stdout)
     else:

@@ -186,7 +186,7 @@ def emulate(
     speed
         Times faster than real time, while a run drives it.
     soil
-        kaolinite, boston-blue-clay, sandy-clay, ottawa-sand or a TOML file.
+        kaolinite, boston-blue-clay, sandy-clay, leda-clay, ottawa-sand or a TOML file.
     seed
         The seed of the noise.
     plan
@@ -197,7 +197,8 @@ def emulate(
     from rig.sim._soil import make_simulation, simulation_files
     from tui._setup import load_plan
 
-    files, specimen = simulation_files(make_simulation(soil, seed)), load_plan(store, plan).specimen
+    chosen = load_plan(store, plan)
+    files, specimen = simulation_files(make_simulation(soil or chosen.simulated_soil, seed)), chosen.specimen
     speed, name = min(parse_speed(str(speed)), 1e6), slug(name)
     path = store.root / "rigs" / f"{name}.toml"
     if name in store.rigs():

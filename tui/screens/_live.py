@@ -11,13 +11,20 @@ from textual.containers import VerticalGroup
 from textual.widget import Widget
 
 from engine._launch import resume_run, stop_run
+from engine._plan_changes import extended_plan
+from engine._plan_check import check_plan
 from store._commands import Action, send_command
 from store._errors import ClayhopError
+from store._plan import stage_kind
 from store._records import LIVE_STATES
+from store._schema import encode_table
+from store._toml import dump_document
+from tui._plan_draft import PlanDraft
 from tui._snapshot import Snapshot
 from tui._wording import event_cells, operator_text
 from tui.screens._dialogs import Confirmation, Notice, Prompt
 from tui.screens._entry import EntryDialog
+from tui.screens._forms import Form
 from tui.screens._run import RunScreen
 from tui.widgets._bars import Banner, Text
 from tui.widgets._live_panels import LivePanels
@@ -27,6 +34,10 @@ _OFFERED_WHILE = {
     "resume": ("paused", "faulted", "interrupted"),
     "send": LIVE_STATES,
     "note": LIVE_STATES,
+    "steer": LIVE_STATES,
+    "skip": LIVE_STATES,
+    "extend": LIVE_STATES,
+    "edit": LIVE_STATES,
     "enter": LIVE_STATES,
     "stop": (*LIVE_STATES, "interrupted"),
 }
@@ -39,6 +50,7 @@ h        hop to the next level now
 t  d     take a point now; discard the latest point
 Enter    on a manual rig: confirm the instructions and type a reading
 a        clear the notices
+k  x  e  skip or extend this stage; edit the stages to come
 n        add a note to the event log
 s        stop the run for good, after a confirmation
 v        review: leave points out, choose strains, export
@@ -46,15 +58,18 @@ v        review: leave points out, choose strains, export
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("p", "pause", "Pause"),
         Binding("r", "resume", "Resume"),
-        Binding("h", "send('hop')", "Hop"),
-        Binding("t", "send('take_point')", "Take"),
-        Binding("d", "send('discard_point')", "Discard"),
+        Binding("h", "steer('hop')", "Hop"),
+        Binding("t", "steer('take_point')", "Take"),
+        Binding("d", "steer('discard_point')", "Discard"),
         Binding("a", "send('acknowledge')", show=False),
         Binding("enter", "enter", show=False),
+        Binding("k", "skip", show=False),
+        Binding("x", "extend", show=False),
+        Binding("e", "edit", show=False),
         Binding("n", "note", "Note"),
         Binding("s", "stop", "Stop"),
         Binding("v", "dismiss('review')", "Review"),
-        Binding("question_mark,f1", "help", "Help"),
+        Binding("question_mark,f1", "help", "More keys"),
         Binding("q", "app.quit", "Quit"),
     ]
 
@@ -69,16 +84,18 @@ v        review: leave points out, choose strains, export
         self.query_one("#last-event", Text).show("  ".join(event_cells(run.events[-1])))
 
     def usual_view(self, run: Snapshot) -> str:
-        return "4" if run.status.stage == "consolidate" else "1"
+        return "1" if run.status.stage == "cfs" else "4"
 
     def state_text(self, run: Snapshot) -> str:
         return {
             "paused": "PAUSED: the frame is stopped and the stresses are held. Press r to resume.",
-            "finished": "FINISHED. Press v to review and export.",
+            "finished": "FINISHED. Press v to review, export and fill in the closing form.",
             "stopped": "STOPPED. Press v to review and export.",
         }.get(run.status.state, "")
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "steer" and not (self.run and self.run.status.stage == "cfs"):
+            return False
         return action not in _OFFERED_WHILE or bool(
             self.may_control and self.run and self.run.status.state in _OFFERED_WHILE[action]
         )
@@ -93,6 +110,59 @@ v        review: leave points out, choose strains, export
 
     def action_send(self, action: Action, text: str = "") -> None:
         self._ask_runner(partial(send_command, self.folder, action, text))
+
+    def action_steer(self, action: Action) -> None:
+        self.action_send(action)
+
+    def _send_to_stage(self, action: Action, number: int, text: str = "") -> None:
+        """Names the stage, so that a command cannot fall on the next one while a window is open."""
+        self._ask_runner(partial(send_command, self.folder, action, text, {"stage": number}))
+
+    @work
+    async def action_skip(self) -> None:
+        if self.run:
+            status = self.run.status
+            lines = [f"Stage {status.stage_number}, {status.stage}, ends now. It cannot be gone back to."]
+            if await self.app.push_screen_wait(Confirmation(f"Skip the rest of this stage? ({self.origin})", lines)):
+                self._send_to_stage("skip", status.stage_number)
+
+    @work
+    async def action_extend(self) -> None:
+        if self.run and (plan := self.run.manifest.plan):
+            number = self.run.status.stage_number
+            explanation = "By a time (2 h), a strain (2 %) or, in saturation, a back pressure (100 kPa)."
+            prompt = Prompt(
+                f"Extend stage {number} ({self.origin})",
+                explanation,
+                lambda text: (extended_plan(plan, number - 1, text), text),
+            )
+            if answer := await self.app.push_screen_wait(prompt):
+                self._send_to_stage("extend", number, answer[1])
+
+    @work
+    async def action_edit(self) -> None:
+        if not (self.run and (plan := self.run.manifest.plan) and (rig := self.run.manifest.rig)):
+            return
+        number, draft = self.run.status.stage_number, PlanDraft(plan, encode_table(plan))
+        fields = {
+            field.key: (f"{field.stage + 1} {field.name.replace('_', ' ')}", field.text)
+            for field in draft.fields
+            if field.stage is not None and field.stage >= number
+        }
+
+        def parse(texts: dict[str, str]) -> str:
+            new, errors = draft.build(texts)
+            if not new or (errors := check_plan(new, rig).errors):
+                raise errors[0]
+            return dump_document(new).decode()
+
+        kinds = ", ".join(f"{at} {stage_kind(stage)}" for at, stage in enumerate(plan.stages[number:], number + 1))
+        if not fields:
+            self.app.push_screen(
+                Notice(f"Nothing to edit ({self.origin})", ["No later stage has settings. `clayhop edit` can add one."])
+            )
+        elif text := await self.app.push_screen_wait(Form(f"Stages to come ({self.origin})", kinds, fields, parse)):
+            self._send_to_stage("edit", number, text)
 
     def action_pause(self) -> None:
         self.action_send("pause")

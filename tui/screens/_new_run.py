@@ -21,8 +21,8 @@ from store._folder import RunFolder
 from store._plan import stage_kind
 from store._units import format_duration
 from tui._plan_draft import PlanDraft
+from tui._preview import preview_lines
 from tui._setup import RunRequest, load_profile, usual_speed
-from tui._wording import describe_stage
 from tui.screens._dialogs import Confirmation, Notice
 from tui.widgets._bars import Text, TitleBar
 from tui.widgets._field import Field, choice, text_input
@@ -92,10 +92,12 @@ class NewRunScreen(Screen[RunFolder | None]):
         holder = self.query_one("#plan-fields")
         await holder.remove_children()
         try:
-            self._draft = draft = PlanDraft(self._store.plans()[self._chosen("template")])
+            self._draft = draft = PlanDraft.read(self._store.plans()[self._chosen("template")])
         except ClayhopError as error:
             self._draft, self._template_error = None, error
             return
+        if draft.template.simulated_soil in built_in_soils():
+            self.query_one("#soil", Select).value = draft.template.simulated_soil
         titles = ["Specimen", *(f"Stage {n}: {stage_kind(stage)}" for n, stage in enumerate(draft.template.stages, 1))]
         lines: list[Text | Field] = []
         for stage, title in zip([None, *range(len(titles) - 1)], titles, strict=True):
@@ -169,7 +171,7 @@ class NewRunScreen(Screen[RunFolder | None]):
             f"Specimen {specimen.name}, {specimen.height_mm:g} mm by {specimen.diameter_mm:g} mm",
             f"Rig {request.profile.name}"
             + (f": SIMULATED {request.soil or ''}" if request.profile.is_simulated else ""),
-            *(f"{number}. {describe_stage(stage)}" for number, stage in enumerate(request.plan.stages, 1)),
+            *preview_lines(self._plan_check),
             self._duration_text(request),
             *(f"Warning: {warning}" for warning in (*self._plan_check.warnings, logout_warning()) if warning),
         ]

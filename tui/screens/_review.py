@@ -1,5 +1,6 @@
 """Reviewing a run: its table, its points and its export."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 from textual import work
@@ -7,12 +8,14 @@ from textual.binding import Binding, BindingType
 from textual.widget import Widget
 
 from engine._grids import Exportable
+from store._closing import closing_event, closing_texts, parse_closing
 from store._errors import ClayhopError
 from store._units import parse_strains
 from tui._snapshot import Snapshot
 from tui._wording import peak_cohesion_text
 from tui.screens._dialogs import Notice, Prompt
 from tui.screens._export import ExportDialog
+from tui.screens._forms import Form
 from tui.screens._run import RunScreen
 from tui.widgets._bars import Text
 
@@ -25,13 +28,15 @@ class ReviewScreen(RunScreen):
 s        choose the strains of the table
 x        in the points view, leave a point out or put it back
 e        export the table, points, readings or events as CSV
+f        the closing form: final mass, water content, failure plane
 v        back to the live screen, if the run has not ended
 """
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("s", "strains", "Strains"),
         Binding("u", "units", "Units"),
-        Binding("x", "toggle_point", "Point out/in"),
+        Binding("x", "toggle_point", "Out/in"),
         Binding("e", "export", "Export"),
+        Binding("f", "closing", "Form"),
         Binding("v", "live", "Live"),
         Binding("escape", "dismiss", "Back"),
         Binding("question_mark,f1", "help", "Help"),
@@ -47,7 +52,8 @@ v        back to the live screen, if the run has not ended
         lines = [
             ". ".join(filter(None, (run.manifest.title, run.manifest.source))),
             peak_cohesion_text(run.analysis, self.preferences.unit),
-            f"Points: {counts}. Corrections: {run.corrections}.",
+            run.void_check,
+            (f"Points: {counts}. " if statuses else "") + f"Corrections: {run.corrections}.",
         ]
         self.query_one("#summary", Text).show("\n".join(filter(None, lines)))
 
@@ -72,15 +78,31 @@ v        back to the live screen, if the run has not ended
             self.views.strains_pct = strains_pct or None
             self.action_view(_TABLE_VIEW)
 
+    @work
+    async def action_closing(self) -> None:
+        if not self.run:
+            return
+        fields = {
+            key: (key.replace("_", " ").capitalize(), text) for key, text in closing_texts(self.run.closing).items()
+        }
+        explanation = "Like 145.2 g, 33.8 % and 56 deg. Slices are water contents from the top down."
+        if closing := await self.app.push_screen_wait(
+            Form(f"Closing form ({self.origin})", explanation, fields, parse_closing)
+        ):
+            self._add_to_review(lambda: self.folder.add_to_review(closing_event(closing)))
+
+    def _add_to_review(self, write: Callable[[], None]) -> None:
+        try:
+            write()
+        except ClayhopError as error:
+            self.app.push_screen(Notice(f"Not done ({self.origin})", [str(error)]))
+        self.reread()
+
     def action_toggle_point(self) -> None:
         if self.view != _POINTS_VIEW:
             self.action_view(_POINTS_VIEW)
         elif point := self.views.chosen_point:
-            try:
-                self.folder.review_point(point.number, use=point.status != "accepted")
-            except ClayhopError as error:
-                self.app.push_screen(Notice(f"Not done ({self.origin})", [str(error)]))
-            self.reread()
+            self._add_to_review(lambda: self.folder.review_point(point.number, use=point.status != "accepted"))
 
     @work
     async def action_export(self) -> None:

@@ -29,7 +29,7 @@ from tui.widgets._run_views import VIEWS, RunViews
 _POLL_S = 0.5
 _ROOMY = (110, 34)
 _SHARED_HELP = """\
-0 to 7   choose a view; Tab steps through them
+0 to 7   choose a view; Tab steps through them, and 4 through the stages
 ← →      move a cursor over the charts, or scroll a table
 + -      zoom the charts in and out
 u        change units: kPa, kg/cm², psi, tsf
@@ -42,7 +42,7 @@ q        quit; a live run goes on
 def _demands(status: Status) -> set[str]:
     """What there is to attend to; the bell rings when something is added."""
     by_hand = operator_text(status).startswith("DO NOW")
-    return {status.state, *status.notices, *(["by hand"] if by_hand else [])}
+    return {status.state, f"stage {status.stage}", *status.notices, *(["by hand"] if by_hand else [])}
 
 
 class RunScreen(Screen[str | None]):
@@ -110,7 +110,8 @@ class RunScreen(Screen[str | None]):
                 last, self.run = self.run, await asyncio.to_thread(Snapshot.take, results)
                 if not last or _demands(last.status) != _demands(self.run.status):
                     self.refresh_bindings()
-                    if last and _demands(self.run.status) - _demands(last.status) - {"running", "paused", "stopped"}:
+                    quiet = {"running", "paused", "stopped", f"stage {self.run.status.stage}"}
+                    if last and _demands(self.run.status) - _demands(last.status) - quiet:
                         self.app.bell()
                 self.redraw()
             except NoMatches:
@@ -159,6 +160,7 @@ class RunScreen(Screen[str | None]):
         return ""
 
     def action_view(self, key: str) -> None:
+        self.views.stages_back = self.views.stages_back + 1 if key == self.view == "4" else 0
         self._chosen_view = key
         self.redraw()
 

@@ -1,7 +1,7 @@
 """What a chart shows, and the arithmetic that fits it to a few hundred dots."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,9 @@ class ChartSpec:
     why_empty: str = "Nothing to show yet."
     least_y_span: float = 0.0
     log_x: bool = False
+
+    def titled(self, title: str) -> "ChartSpec":
+        return replace(self, title=title)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def _stage_lines(run: Snapshot, unit: StressUnit) -> list[str]:
             f"Points {hop.points_taken} taken",
             f"       {hop.points_discarded} discarded",
         ]
-    return lines
+    return lines + [f"{name:7}{text}" for name, text in status.progress.details.items()]
 
 
 def _timer_lines(status: Status) -> list[str]:
@@ -72,7 +72,7 @@ class LivePanels(Horizontal):
         progress = run.status.progress
         for name, title, lines in (
             ("stage", "Hop status" if progress and progress.hop else "Stage", _stage_lines(run, unit)),
-            ("timer", "Equilibrium", _timer_lines(run.status)),
+            ("timer", "Equilibrium" if progress and progress.hop else "Timer", _timer_lines(run.status)),
             (
                 "readings",
                 f"{'Readings' if run.status.pid else 'Last readings'} ({unit.label})",

@@ -10,23 +10,25 @@ from store._records import Point, curve_name
 from tui._preferences import Preferences
 from tui._run_charts import CHARTS
 from tui._snapshot import Snapshot
+from tui._stage_charts import stage_charts
 from tui._wording import event_cells, flag_legend, table_cells
 from tui.widgets._bars import Text
 from tui.widgets._chart import Chart
 from tui.widgets._row_list import RowList
 
+_STAGE_PANES = ("stage-left", "stage-right")
 # The key, the tab's name and its panes.
 VIEWS = {
     "1": ("q–ε", ("stress-strain",)),
     "2": ("σ1′,u", ("sigma1", "pore")),
     "3": ("c,φ", ("cohesion", "friction")),
-    "4": ("consolidation", ("log-time", "root-time")),
+    "4": ("stages", _STAGE_PANES),
     "5": ("table", ("table",)),
     "6": ("points", ("points",)),
     "7": ("log", ("log",)),
     "0": ("all", ("stress-strain", "cohesion", "sigma1", "pore", "friction")),
 }
-_ALL_IN_CONSOLIDATION = ("log-time", "root-time", "sigma1", "pore")
+_ALL_WITHOUT_HOPS = (*_STAGE_PANES, "sigma1", "pore")
 _ALL_WITHOUT_READINGS = ("stress-strain", "cohesion", "friction", "table")
 
 
@@ -34,13 +36,14 @@ class RunViews(Container):
     def __init__(self, preferences: Preferences) -> None:
         super().__init__()
         self.strains_pct: Sequence[float] | None = None
+        self.stages_back = 0
         self._preferences = preferences
         self._points: list[Point] = []
         self._panes: tuple[str, ...] = ()
         self._shown: object = None
 
     def compose(self) -> ComposeResult:
-        yield from map(Chart, CHARTS)
+        yield from map(Chart, (*_STAGE_PANES, *CHARTS))
         with Vertical(id="table"):
             yield RowList(id="table-rows")
             yield Text(id="table-remarks", classes="remarks")
@@ -61,19 +64,37 @@ class RunViews(Container):
 
     def show(self, run: Snapshot, view: str) -> None:
         panes = VIEWS[view][1]
-        if view == "0" and run.status.pid and run.status.stage == "consolidate":
-            panes = _ALL_IN_CONSOLIDATION
+        if (
+            view == "0"
+            and run.manifest.plan
+            and (run.status.stage != "cfs" if run.status.pid else not run.analysis.points)
+        ):
+            panes = _ALL_WITHOUT_HOPS
         elif view == "0" and not run.manifest.plan and not len(run.columns["time_s"]):
             panes = _ALL_WITHOUT_READINGS
         unit, blocks = self._preferences.unit, self._preferences.block_charts
-        shown = (panes, len(run.columns["time_s"]), len(run.events), run.status.pid, unit, blocks, self.strains_pct)
+        shown = (
+            panes,
+            len(run.columns["time_s"]),
+            len(run.events),
+            run.status.pid,
+            unit,
+            blocks,
+            self.strains_pct,
+            self.stages_back,
+        )
         if shown == self._shown:
             return
         self._shown = shown
         if panes != self._panes:
             self._arrange(panes)
+        own = (
+            dict(zip(_STAGE_PANES, stage_charts(run, unit, self.stages_back), strict=True))
+            if "stage-left" in panes
+            else {}
+        )
         for chart in self.charts:
-            chart.show(CHARTS[str(chart.id)](run, unit), blocks=blocks)
+            chart.show(own.get(str(chart.id)) or CHARTS[str(chart.id)](run, unit), blocks=blocks)
         if "table" in panes:
             self._show_table(run)
         if "points" in panes:

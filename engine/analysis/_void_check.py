@@ -1,0 +1,31 @@
+"""Checks the void ratio that the stages computed against the one measured afterwards."""
+
+import msgspec
+
+from engine.analysis._corrections import Shape
+from store._closing import Closing
+
+# About 0.8 % of water content, or 0.8 mL on the paper's specimen.
+_LARGE_DIFFERENCE = 0.02
+
+
+class VoidCheck(msgspec.Struct, frozen=True):
+    computed: float | None
+    measured: float | None
+
+    def describe(self) -> str:
+        if not (self.computed and self.measured):
+            return "The void ratio check needs a water content, a specific gravity, and a void ratio or dry mass."
+        text = f"Final void ratio: {self.computed:.3f} computed, {self.measured:.3f} measured."
+        if abs(self.computed - self.measured) > _LARGE_DIFFERENCE:
+            text += " They DISAGREE: suspect a leak, air, or water taken up while the cell was emptied."
+        return text
+
+
+def check_void_ratio(last: Shape | None, closing: Closing, specific_gravity: float | None) -> VoidCheck:
+    """The measured value takes the specimen as saturated."""
+    water_pct = closing.best_water_content_pct
+    computed = last.void_ratio if last else None
+    if last and not computed and closing.dry_mass_g and specific_gravity:
+        computed = last.volume_mm3 / (1000 * closing.dry_mass_g / specific_gravity) - 1
+    return VoidCheck(computed, water_pct / 100 * specific_gravity if water_pct and specific_gravity else None)

@@ -1,0 +1,31 @@
+"""Which machine runs which kind of stage."""
+
+from typing import Any
+
+from engine.stages._anisotropic import AgeStage, AnisotropicStage, K0Stage
+from engine.stages._bench import Bench
+from engine.stages._cfs import CfsStage
+from engine.stages._consolidate import ConsolidateStage
+from engine.stages._saturate import DockStage, SaturateStage
+from engine.stages._shear import CompressStage, HoldStage, LowerCellStage, RateStepsStage
+from engine.stages._stage import Stage
+from store._plan import StageSpec, stage_kind
+
+_MACHINES: dict[str, type[Stage[Any, Any]]] = {
+    "saturate": SaturateStage,
+    "dock": DockStage,
+    "consolidate": ConsolidateStage,
+    "unload": ConsolidateStage,
+    "age": AgeStage,
+    "anisotropic": AnisotropicStage,
+    "k0": K0Stage,
+    "cfs": CfsStage,
+    "compress": CompressStage,
+    "lower_cell": LowerCellStage,
+    "hold": HoldStage,
+    "rate_steps": RateStepsStage,
+}
+
+
+def make_stage(spec: StageSpec, bench: Bench, time_s: float, saved: object = None) -> Stage[Any, Any]:
+    return _MACHINES[stage_kind(spec)](spec, bench, time_s, saved)

@@ -1,0 +1,245 @@
+"""Shear other than CFS: at a constant rate, by lowering the cell pressure, at constant q, and in steps of rate."""
+
+import math
+from typing import TypeVar
+
+import msgspec
+
+from engine.stages._stage import Stage, StageState
+from store._plan import Cfs, Compress, Hold, LowerCell, RateSteps
+from store._records import Progress, Reading, Timer
+from store._units import SPEED, format_quantity
+
+# q has peaked when a stretch of strain this long has raised its mean by less than this share.
+_PEAK_STRETCH_PCT, _PEAK_RISE = 0.25, 0.005
+_STRAIN_BETWEEN_TYPED_PCT = 0.1
+_HELD_KPA = 0.5
+_LONGEST_TICK_S = 8.0
+
+
+class Stretch(msgspec.Struct):
+    """The mean of q over a stretch of the test, and over the one before."""
+
+    start: float = 0.0
+    total_kpa: float = 0.0
+    count: int = 0
+    last_mean_kpa: float | None = None
+
+    def add(self, place: float, length: float, deviator_kpa: float) -> float | None:
+        """When a stretch is complete: how far its mean lies above the last one's."""
+        if not self.count:
+            self.start = place
+        self.total_kpa, self.count = self.total_kpa + deviator_kpa, self.count + 1
+        if place - self.start < length:
+            return None
+        last_kpa, self.last_mean_kpa = self.last_mean_kpa, self.total_kpa / self.count
+        self.total_kpa, self.count = 0.0, 0
+        return None if last_kpa is None else self.last_mean_kpa - last_kpa
+
+
+class ShearState(StageState, kw_only=True):
+    stretch: Stretch = msgspec.field(default_factory=Stretch)
+    held_kpa: float = 0.0
+    from_strain_pct: float = 0.0
+    cuts: int = 0
+
+
+Spec = TypeVar("Spec", Cfs, Compress, LowerCell, Hold, RateSteps)
+State = TypeVar("State", bound=StageState)
+
+
+class ShearStage(Stage[Spec, State]):
+    def ready(self, reading: Reading, step_s: float, *, drained: bool) -> bool:
+        """Docks the piston and sets the drain. The tick on which that is done is not yet one of shear."""
+        if self.state.phase not in ("", "docking"):
+            return True
+        self.state.phase = "docking"
+        if not self.frame.dock(reading) or (drained and not self.pressures.open_drain(reading, step_s)):
+            return False
+        self.set_points.drain_open = drained
+        if not self.bench.carried.shear:
+            self.bench.begin_shear(reading)
+        self.enter("shearing", reading.time_s)
+        self.begin(reading)
+        return False
+
+    def begin(self, reading: Reading) -> None:
+        pass
+
+    @property
+    def is_at_end_strain(self) -> bool:
+        return self.bench.stresses.strain_pct >= self.spec.end_strain_pct
+
+    def straining(self, time_s: float, rate_mm_per_s: float, **details: str) -> Progress:
+        if self.state.phase in ("", "docking"):
+            return Progress("docking", Timer("the piston to touch", self.elapsed_s(time_s)))
+        progress = self.waiting(time_s, f"{self.spec.end_strain_pct:g} % strain", None, **details)
+        left_mm = (self.spec.end_strain_pct - self.bench.stresses.strain_pct) / 100 * self.bench.carried.shape.height_mm
+        progress.timer.left_s = left_mm / rate_mm_per_s if rate_mm_per_s and left_mm > 0 else None
+        return progress
+
+    def time_for_strain_s(self, strain_pct: float, rate_mm_per_s: float) -> float:
+        return strain_pct / 100 * self.bench.carried.shape.height_mm / rate_mm_per_s
+
+
+class CompressStage(ShearStage[Compress, ShearState]):
+    state_type = ShearState
+
+    @property
+    def _rate_mm_per_s(self) -> float:
+        shear = self.bench.carried.shear
+        return self.spec.frame_rate_mm_per_s((shear.shape if shear else self.bench.carried.shape).height_mm)
+
+    def begin(self, reading: Reading) -> None:
+        self.frame.run(self._rate_mm_per_s)
+
+    def step(self, reading: Reading, step_s: float) -> None:
+        spec = self.spec
+        if not self.ready(reading, step_s, drained=spec.drainage == "drained"):
+            return
+        self.frame.run(self._rate_mm_per_s)
+        strain_pct, deviator_kpa, *_ = self.bench.stresses
+        rise_kpa = self.state.stretch.add(strain_pct, _PEAK_STRETCH_PCT, deviator_kpa)
+        has_peaked = spec.end_at_peak and rise_kpa is not None and rise_kpa < _PEAK_RISE * deviator_kpa
+        is_loaded = deviator_kpa >= (spec.end_deviator_kpa or math.inf)
+        self.done = self.frame.confirmed(self.is_at_end_strain or is_loaded) or has_peaked
+
+    def progress(self, time_s: float) -> Progress:
+        rate = self._rate_mm_per_s
+        return self.straining(time_s, rate, Drain=self.spec.drainage, Rate=format_quantity(rate, SPEED, 3))
+
+    def typing_interval_s(self, time_s: float) -> float:
+        usual_s = self.time_for_strain_s(_STRAIN_BETWEEN_TYPED_PCT, self._rate_mm_per_s)
+        return min(usual_s, self.spaced_typing_interval_s(time_s, math.inf)) if self.state.phase == "shearing" else 0.0
+
+
+class LowerCellStage(ShearStage[LowerCell, ShearState]):
+    """Drained. σ1′ stays as it was, so q grows by as much as the cell pressure falls."""
+
+    state_type = ShearState
+
+    def begin(self, reading: Reading) -> None:
+        self.state.held_kpa = self.pressures.stress_kpa + self.bench.stresses.deviator_kpa
+
+    def step(self, reading: Reading, step_s: float) -> None:
+        spec, bench = self.spec, self.bench
+        if not self.ready(reading, step_s, drained=True):
+            return
+        deviator_kpa = self.state.held_kpa - self.pressures.stress_kpa
+        self.frame.hold_deviator(reading, step_s, deviator_kpa, spec.fastest_mm_per_s)
+        room_kpa = self.pressures.stress_kpa - 2.5 * bench.profile.limits.min_sigma3_eff_kpa
+        # Once the specimen cannot carry more, the cell pressure waits, and the frame takes it to its end strain.
+        if bench.stresses.deviator_kpa > deviator_kpa - 10 * _HELD_KPA:
+            self.set_points.cell_set_kpa -= max(0.0, min(spec.pressure_rate_kpa_per_s * step_s, room_kpa))
+        self.done = self.frame.confirmed(self.is_at_end_strain or room_kpa < 1e-6)
+
+    def progress(self, time_s: float) -> Progress:
+        return self.straining(time_s, 0.0, Held=f"σ1′ {self.state.held_kpa:.1f} kPa")
+
+    def typing_interval_s(self, time_s: float) -> float:
+        return 2 / self.spec.pressure_rate_kpa_per_s if self.state.phase == "shearing" else 0.0
+
+
+class HoldStage(ShearStage[Hold, ShearState]):
+    state_type = ShearState
+
+    def begin(self, reading: Reading) -> None:
+        self.state.held_kpa = self.spec.deviator_kpa or self.bench.stresses.deviator_kpa
+        self.enter("loading", reading.time_s)
+
+    def step(self, reading: Reading, step_s: float) -> None:
+        spec, state, time_s = self.spec, self.state, reading.time_s
+        if not self.ready(reading, step_s, drained=spec.drainage == "drained"):
+            return
+        strain_pct, deviator_kpa, *_ = self.bench.stresses
+        self.frame.hold_deviator(reading, step_s, state.held_kpa, spec.fastest_mm_per_s)
+        if state.phase == "loading" and abs(deviator_kpa - state.held_kpa) < _HELD_KPA * (
+            3 if self.bench.is_wound_by_hand else 1
+        ):
+            state.from_strain_pct, state.frame.drift_mm_per_s = strain_pct, 0.0
+            self.enter("holding", time_s)
+            self.bench.log(
+                time_s, "hold_started", f"Holding q at {state.held_kpa:.1f} kPa.", deviator_kpa=state.held_kpa
+            )
+        if self.frame.confirmed(self.is_at_end_strain):
+            self.bench.log(
+                time_s, "warning", f"The specimen reached {spec.end_strain_pct:g} % strain, so the hold ends."
+            )
+            self.done = True
+        self.done |= state.phase == "holding" and self.elapsed_s(time_s) >= spec.duration_s
+
+    def leave(self, reading: Reading) -> None:
+        super().leave(reading)
+        if self.state.phase == "holding":
+            strain_pct = self.bench.stresses.strain_pct
+            text = f"The hold ends, after {strain_pct - self.state.from_strain_pct:.3f} % of creep."
+            self.bench.log(reading.time_s, "hold_ended", text, strain_pct=strain_pct, deviator_kpa=self.state.held_kpa)
+
+    def progress(self, time_s: float) -> Progress:
+        state = self.state
+        if state.phase != "holding":
+            return self.waiting(time_s, "q to reach its value" if state.phase == "loading" else "the piston to touch")
+        creep = f"{self.bench.stresses.strain_pct - state.from_strain_pct:.3f} %"
+        details = {"Held": f"q {state.held_kpa:.1f} kPa", "Creep": creep, "Drain": self.spec.drainage}
+        return self.waiting(time_s, "the end of the hold", self.spec.duration_s, **details)
+
+    def log_interval_s(self, time_s: float) -> float:
+        return max(self.spaced_log_interval_s(time_s) * (self.state.phase == "holding"), self.bench.plan.log_interval_s)
+
+    def typing_interval_s(self, time_s: float) -> float:
+        return self.spaced_typing_interval_s(time_s, self.spec.duration_s) if self.state.phase == "holding" else 0.0
+
+    def longest_tick_s(self, time_s: float) -> float:
+        return min(self.elapsed_s(time_s) / 1000, _LONGEST_TICK_S) if self.state.phase == "holding" else 1.0
+
+
+class RateStepsStage(ShearStage[RateSteps, ShearState]):
+    """Burmister's test: the rate is cut each time that q has become steady."""
+
+    state_type = ShearState
+
+    @property
+    def _rate_mm_per_s(self) -> float:
+        return self.spec.rate_mm_per_s / self.spec.factor**self.state.cuts
+
+    @property
+    def _stretch_s(self) -> float:
+        return min(self.spec.steady_time_s, self.time_for_strain_s(_PEAK_STRETCH_PCT, self._rate_mm_per_s))
+
+    def begin(self, reading: Reading) -> None:
+        self.frame.run(self._rate_mm_per_s)
+
+    def step(self, reading: Reading, step_s: float) -> None:
+        spec, state, time_s = self.spec, self.state, reading.time_s
+        if not self.ready(reading, step_s, drained=spec.drainage == "drained"):
+            return
+        strain_pct, deviator_kpa, *_ = self.bench.stresses
+        rise_kpa = state.stretch.add(time_s, self._stretch_s, deviator_kpa)
+        is_steady = rise_kpa is not None and abs(rise_kpa) < spec.steady_kpa
+        self.done = self.frame.confirmed(self.is_at_end_strain)
+        if is_steady or self.done or self.elapsed_s(time_s) >= spec.longest_step_s:
+            mean_kpa, rate = state.stretch.last_mean_kpa or deviator_kpa, self._rate_mm_per_s
+            text = f"q {mean_kpa:.1f} kPa at {format_quantity(rate, SPEED, 3)}{'' if is_steady else ', not steady'}."
+            data = {"deviator_kpa": mean_kpa, "strain_pct": strain_pct, "is_steady": is_steady}
+            self.bench.log(time_s, "rate_step", text, rate_mm_per_min=rate * 60, **data)
+            self.done |= state.cuts == spec.cuts
+            state.cuts, state.stretch = min(state.cuts + 1, spec.cuts), Stretch()
+            self.enter("shearing", time_s)
+        self.frame.run(self._rate_mm_per_s)
+
+    def restart(self, time_s: float) -> None:
+        self.state.stretch = Stretch()
+
+    def progress(self, time_s: float) -> Progress:
+        if self.state.phase != "shearing":
+            return self.straining(time_s, 0.0)
+        details = {
+            "Rate": format_quantity(self._rate_mm_per_s, SPEED, 3),
+            "Cuts": f"{self.state.cuts} of {self.spec.cuts}",
+        }
+        progress = self.waiting(time_s, "q to become steady", None, **details)
+        progress.timer.shortest_s, progress.timer.longest_s = 2 * self._stretch_s, self.spec.longest_step_s
+        return progress
+
+    def typing_interval_s(self, time_s: float) -> float:
+        return self._stretch_s / 2 if self.state.phase == "shearing" else 0.0
