@@ -39,6 +39,7 @@ class ImportRequest:
     title: str = ""
     origin: Origin = "imported"
     source: str = ""
+    consolidation_kpa: float | None = None
 
 
 def import_file(store: Store, request: ImportRequest) -> tuple[RunFolder, list[str]]:
@@ -60,7 +61,9 @@ def import_file(store: Store, request: ImportRequest) -> tuple[RunFolder, list[s
         created_by=user_name(),
         software_version=software_version(),
         outcome=Outcome(state="finished", reason=f"Imported from {name}.", at=now),
-        imported=Imported(file=name, layout=layout, specimen=request.specimen),
+        imported=Imported(
+            file=name, layout=layout, specimen=request.specimen, consolidation_kpa=request.consolidation_kpa
+        ),
     )
     events = [Event(0.0, "imported", text) for text in (f"Imported {name} as a {layout} file.", *notes)]
     events += [

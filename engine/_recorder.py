@@ -56,11 +56,12 @@ class Recorder:
             *signals,
         )
         self._latest = row
+        change_kpa = max(_PRESSURE_CHANGE_KPA, sequencer.bench.plan.log_interval_s / 10)
         is_due = (
             regardless
             or reading.time_s - last.time_s >= sequencer.stage.log_interval_s(reading.time_s)
-            or abs(reading.pore_kpa - last.pore_kpa) > _PRESSURE_CHANGE_KPA
-            or abs(reading.cell_kpa - last.cell_kpa) > _PRESSURE_CHANGE_KPA
+            or abs(reading.pore_kpa - last.pore_kpa) > change_kpa
+            or abs(reading.cell_kpa - last.cell_kpa) > change_kpa
             or abs(reading.load_n - last.load_n) > _LOAD_CHANGE_N
         )
         if is_due and self._readings.waiting_bytes < _MOST_WAITING_BYTES:

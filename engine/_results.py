@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import msgspec
-import numpy as np
 
 from engine.analysis._corrections import Shape, describe_corrections
 from engine.analysis._curves import Curves, draw_curves
@@ -112,7 +111,7 @@ class RunResults:
 
     @property
     def closing(self) -> Closing:
-        return closing_from(self._review.events)
+        return closing_from(self.events)
 
     @property
     def void_check(self) -> VoidCheck:
@@ -133,16 +132,3 @@ class RunResults:
         if self.status.state in ("finished", "stopped"):
             return "There is no table: it needs accepted points on two curves over a common range of strain."
         return "There is no table yet: it starts when two curves overlap, after the second hop."
-
-    def peak_deviator(self) -> tuple[float, float, float] | None:
-        """q, strain and σ3′ at the largest q of the readings, or of the points if there are no readings."""
-        columns = self.readings()
-        rows = np.column_stack([columns[name] for name in ("deviator_kpa", "strain_pct", "sigma1_eff_kpa")])
-        rows = rows[np.isfinite(rows).all(axis=1)]
-        if not len(rows):
-            accepted = [point for point in self.analysis.points if point.status == "accepted"]
-            rows = np.array([(point.deviator_kpa, point.strain_pct, point.sigma1_eff_kpa) for point in accepted])
-        if not len(rows):
-            return None
-        deviator_kpa, strain_pct, sigma1_eff_kpa = rows[rows[:, 0].argmax()].tolist()
-        return deviator_kpa, strain_pct, sigma1_eff_kpa - deviator_kpa

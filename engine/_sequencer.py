@@ -126,6 +126,8 @@ class Sequencer:
                 self.stage.step(reading, step_s)
             except StuckError as error:
                 self.trip(str(error))
+            if self.bench.events and math.isnan(self.stresses.strain_pct):
+                self.stresses = self.stage.observe(reading)  # so that a shear's first row is its zero
             if self.stage.done:
                 self.next_stage()
         if self._enough == 1:

@@ -19,6 +19,7 @@ class Imported(Table, frozen=True, kw_only=True):
     file: str
     layout: Literal["table", "points", "log"]
     specimen: Specimen | None = None
+    consolidation_kpa: float | None = None
 
 
 class Manifest(Table, frozen=True, kw_only=True):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from engine.analysis._formulas import deviator_at_kpa
 from engine.analysis._smoothing import JointCurves
 from engine.analysis._strength import Circle, fit_line
 from engine.analysis._trace import Array, log_strain
@@ -54,13 +55,13 @@ class TabulatedCurves:
             strain_pct: Section([Circle(p.curve, p.sigma1_eff_kpa, p.deviator_kpa) for p in group], _flags_of(group))
             for strain_pct, group in groups.items()
         }
-        # Rows do not say which curve is which, so between strains the ends of each fitted line are joined.
+        # Rows do not say which curve is which, so c, φ and the outer levels are what is joined between strains.
         self._last_curve = max((point.curve for point in points), default=1)
-        ends = {}
-        for strain_pct, (circles, _) in self._known.items():
-            if line := fit_line(circles):
-                sigma3_kpa = np.array([circles[0].sigma3_eff_kpa, circles[-1].sigma3_eff_kpa])
-                ends[strain_pct] = [sigma3_kpa, [line.deviator_kpa(each) for each in sigma3_kpa]]
+        ends = {
+            strain_pct: [line.cohesion_kpa, line.phi_deg, circles[0].sigma1_eff_kpa, circles[-1].sigma1_eff_kpa]
+            for strain_pct, (circles, _) in self._known.items()
+            if (line := fit_line(circles))
+        }
         self._fitted_pct = list(ends)
         self.own_strains_pct = [at for at, known in self._known.items() if len(known.circles) > 1]
         self.span_pct = (min(ends), max(ends)) if ends else None
@@ -75,11 +76,11 @@ class TabulatedCurves:
             return known
         if not (self._between and _covers(self._fitted_pct, strain_pct)):
             return Section([], set())
-        sigma3_kpa, deviator_kpa = self._between(strain_pct).tolist()
-        ends = zip((0, self._last_curve), sigma3_kpa, deviator_kpa, strict=True)
+        cohesion_kpa, phi_deg, *levels_kpa = self._between(strain_pct).tolist()
+        ends = zip((0, self._last_curve), levels_kpa, strict=True)
         after = int(np.searchsorted(self._fitted_pct, strain_pct))
         flags = {"interpolated"}.union(*(self._known[at].flags for at in self._fitted_pct[after - 1 : after + 1]))
-        return Section([Circle(curve, sigma3 + deviator, deviator) for curve, sigma3, deviator in ends], flags)
+        return Section([Circle(curve, kpa, deviator_at_kpa(kpa, cohesion_kpa, phi_deg)) for curve, kpa in ends], flags)
 
 
 def _thinned(rows: Array, most: int) -> Array:

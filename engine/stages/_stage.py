@@ -13,6 +13,7 @@ from store._records import Progress, Reading, Timer
 
 _LONGEST_LOG_INTERVAL_S = 300.0
 _LOG_SPACING = 0.02
+_USUAL_LOG_INTERVAL_S = 30.0
 _FIRST_TYPED_READING_S = 15.0
 _LONGEST_TYPING_INTERVAL_S = 86400.0
 
@@ -103,7 +104,8 @@ class Stage(ABC, Generic[Spec, State]):
 
     def spaced_log_interval_s(self, time_s: float) -> float:
         """Evenly spaced on a log-time chart."""
-        return min(self.elapsed_s(time_s) * _LOG_SPACING, _LONGEST_LOG_INTERVAL_S)
+        thinning = max(1.0, self.bench.plan.log_interval_s / _USUAL_LOG_INTERVAL_S)
+        return min(self.elapsed_s(time_s) * _LOG_SPACING, _LONGEST_LOG_INTERVAL_S) * thinning
 
     def spaced_typing_interval_s(self, time_s: float, length_s: float) -> float:
         elapsed_s = self.elapsed_s(time_s)

@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error, suggest
 from store._stamps import software_version
-from tui.cli import _reporting, _rigs, _running, _screens, _steering
+from tui.cli import _analysing, _reporting, _rigs, _running, _screens, _steering
 from tui.cli._common import tell
 
 _BAD_INPUT = 2
@@ -28,6 +28,7 @@ def _build_app() -> App:
         *(_running.plan, _running.run, _running.status, _running.pause, _running.resume, _running.stop, _running.note),
         *(_running.acknowledge, _running.enter, _running.service),
         *(_steering.preview, _steering.skip, _steering.extend, _steering.edit, _steering.close),
+        *(_analysing.analyse, _analysing.compare, _analysing.envelope, _analysing.calc),
         *(_reporting.table, _reporting.summary, _reporting.export),
     ):
         app.command(command)

@@ -12,7 +12,7 @@ from store._export import save_csv, write_csv
 from store._plan import Specimen
 from store._schema import decode_table
 from store._toml import read_document
-from store._units import find_stress_unit, parse_strains
+from store._units import PRESSURE, find_stress_unit, parse_quantity, parse_strains
 from tui._wording import flag_legend, number, origin_label, peak_cohesion_text, plain, table_cells
 from tui.cli._common import (
     Flag,
@@ -107,9 +107,13 @@ def table(
 
 def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store: TheStore) -> None:
     """Print a run's peak strength and peak cohesion. JSON is always in kPa."""
+    from engine._records_of_runs import peak_of
+
     unit, results = find_stress_unit(units), _open_results(store, run)
-    strongest, cohesion = results.peak_deviator(), results.analysis.peak_cohesion
-    _warn_of_damage(results)
+    (strongest, warnings), cohesion = peak_of(results), results.analysis.peak_cohesion
+    b_values = [event.data["b_value"] for event in results.events if event.kind == "b_check"]
+    for warning in (*warnings, *results.damage):
+        tell(f"Warning: {warning}")
     if json:
         keys = ("peak_deviator_kpa", "strain_at_peak_pct", "sigma3_eff_at_peak_kpa")
         print_json(
@@ -119,6 +123,8 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
                 "peak_cohesion_kpa": cohesion.cohesion_kpa if cohesion else None,
                 "strain_at_peak_cohesion_pct": cohesion.strain_pct if cohesion else None,
                 "peak_cohesion_flags": cohesion.flags if cohesion else [],
+                "b_value": b_values[-1] if b_values else None,
+                "warnings": warnings,
             }
         )
         return
@@ -127,6 +133,8 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
         deviator_kpa, strain_pct, sigma3_eff_kpa = strongest
         show = unit.show_with_label
         print(f"Largest q {show(deviator_kpa)} at {strain_pct:.2f} %, σ3′ {show(sigma3_eff_kpa)}")
+    if b_values:
+        print(f"B {b_values[-1]:.3f}")
     print(peak_cohesion_text(results.analysis, unit) or results.why_no_table())
 
 
@@ -172,6 +180,7 @@ def import_run(
     diameter: str | None = None,
     maps: Annotated[list[str] | None, Parameter(name="--map", negative="")] = None,
     corrections: Path | None = None,
+    consolidation: str | None = None,
     name: str = "",
     origin: Literal["imported", "published", "simulated"] = "imported",
     source: str = "",
@@ -191,6 +200,8 @@ def import_run(
         ROLE=COLUMN or ROLE=COLUMN:UNIT, for a column whose heading is not understood.
     corrections
         A TOML file of corrections to apply to load and displacement.
+    consolidation
+        The consolidation stress, like 3.65kg/cm2, if the file does not start at it.
     name
         The run's name; the file's if left out.
     origin
@@ -206,8 +217,11 @@ def import_run(
         specimen = decode_table(size, Specimen) if size else None
     except ClayhopError as error:
         raise ClayhopError(error.cause.replace("This key", "It"), error.mend, f"--{error.key}") from None
+    stress_kpa = parse_quantity(consolidation, PRESSURE) if consolidation else None
     settings = read_document(corrections, ImportCorrections) if corrections else None
-    folder, notes = import_file(store, ImportRequest(file, maps or (), specimen, settings, name, origin, source))
+    folder, notes = import_file(
+        store, ImportRequest(file, maps or (), specimen, settings, name, origin, source, stress_kpa)
+    )
     for text in notes:
         tell(text)
     print_path(folder.path)

@@ -24,6 +24,8 @@ _HELP = """\
 ↑ ↓      choose a run
 Enter    open it: live if it has not ended, otherwise in review
 n        start a new run
+Space    mark a run, or unmark it
+c        compare the marked runs, or calculate
 r        check, zero, calibrate and jog a rig
 /        search names, states, sources and dates; Esc clears the search
 q        quit; live runs go on
@@ -42,7 +44,9 @@ class HomeScreen(Screen[None]):
     AUTO_FOCUS = "RowList"
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "open", "Open", key_display="Enter"),
-        Binding("n", "new_run", "New run"),
+        Binding("n", "new_run", "New"),
+        Binding("space", "mark", "Mark"),
+        Binding("c", "compare", "Compare"),
         Binding("r", "rigs", "Rigs"),
         Binding("slash", "search", "Search"),
         Binding("escape", "clear_search", show=False),
@@ -59,6 +63,7 @@ class HomeScreen(Screen[None]):
         self._first_run = first_run
         self._listings: list[Listing] = []
         self._matches: list[Listing] = []
+        self._marked: list[RunFolder] = []
         self._rows = RowList()
         self._search = text_input(id="search", hint="Press / to search")
 
@@ -104,7 +109,9 @@ class HomeScreen(Screen[None]):
             and all(word in " ".join([*cells, _details(listing)]).casefold() for word in words)
         ]
         self._matches = [listing for listing, _ in found]
-        self._rows.show(RUN_LIST_HEADINGS, [cells for _, cells in found])
+        self._rows.show(
+            ("", *RUN_LIST_HEADINGS), [["*" * (listing.folder in self._marked), *cells] for listing, cells in found]
+        )
         row = next((row for row, listing in enumerate(self._matches) if listing.folder == chosen), 0)
         if row != self._rows.cursor:
             self._rows.move_to(row)
@@ -152,7 +159,7 @@ class HomeScreen(Screen[None]):
         wanted: str | None = "review" if listing.state in ("finished", "stopped") and not just_started else "live"
         while wanted:
             screen = LiveScreen if wanted == "live" else ReviewScreen
-            wanted = await self.app.push_screen_wait(screen(folder, listing.manifest, self._preferences))
+            wanted = await self.app.push_screen_wait(screen(self._store, folder, listing.manifest, self._preferences))
 
     @work
     async def action_new_run(self) -> None:
@@ -160,6 +167,28 @@ class HomeScreen(Screen[None]):
 
         if folder := await self.app.push_screen_wait(NewRunScreen(self._store)):
             self._visit(folder, just_started=True)
+
+    def action_mark(self) -> None:
+        if self._chosen and self._chosen.manifest:
+            folder = self._chosen.folder
+            self._marked = [each for each in self._marked if each != folder] + [folder] * (folder not in self._marked)
+            self._filter(keep_cursor=True)
+            self._rows.action_move(1)
+
+    @work
+    async def action_compare(self) -> None:
+        from tui.screens._finding import AnalysisMenu, FindingScreen
+
+        count = len(self._marked)
+        menu = (
+            AnalysisMenu(f"Compare {count} marked run(s)", "several runs", "no run")
+            if count
+            else AnalysisMenu("Calculators (Space marks runs to compare)", "no run")
+        )
+        if chosen := await self.app.push_screen_wait(menu):
+            self.app.push_screen(
+                FindingScreen(self._store, self._preferences, chosen, self._marked if chosen[1] != "no run" else [])
+            )
 
     def action_rigs(self) -> None:
         from tui.screens._rig import RigScreen

@@ -15,6 +15,7 @@ from tui._snapshot import Snapshot
 from tui._wording import peak_cohesion_text
 from tui.screens._dialogs import Notice, Prompt
 from tui.screens._export import ExportDialog
+from tui.screens._finding import AnalysisMenu, FindingScreen
 from tui.screens._forms import Form
 from tui.screens._run import RunScreen
 from tui.widgets._bars import Text
@@ -28,6 +29,7 @@ class ReviewScreen(RunScreen):
 s        choose the strains of the table
 x        in the points view, leave a point out or put it back
 e        export the table, points, readings or events as CSV
+a        analyses: Mohr circles, stress paths, Crawford and more
 f        the closing form: final mass, water content, failure plane
 v        back to the live screen, if the run has not ended
 """
@@ -36,9 +38,9 @@ v        back to the live screen, if the run has not ended
         Binding("u", "units", "Units"),
         Binding("x", "toggle_point", "Out/in"),
         Binding("e", "export", "Export"),
+        Binding("a", "analyses", "Analyses"),
         Binding("f", "closing", "Form"),
         Binding("v", "live", "Live"),
-        Binding("escape", "dismiss", "Back"),
         Binding("question_mark,f1", "help", "Help"),
         Binding("q", "app.quit", "Quit"),
     ]
@@ -97,6 +99,13 @@ v        back to the live screen, if the run has not ended
         except ClayhopError as error:
             self.app.push_screen(Notice(f"Not done ({self.origin})", [str(error)]))
         self.reread()
+
+    @work
+    async def action_analyses(self) -> None:
+        if chosen := await self.app.push_screen_wait(
+            AnalysisMenu(f"Analyses ({self.origin})", "one run", also="envelope")
+        ):
+            self.app.push_screen(FindingScreen(self.store, self.preferences, chosen, [self.folder]))
 
     def action_toggle_point(self) -> None:
         if self.view != _POINTS_VIEW:

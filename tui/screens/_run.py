@@ -15,6 +15,7 @@ from textual.widgets import Footer, Static
 
 from engine._results import RunResults
 from engine.analysis._table import FLAG_MEANINGS
+from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error
 from store._folder import RunFolder
 from store._manifest import Manifest
@@ -63,8 +64,9 @@ class RunScreen(Screen[str | None]):
         Binding("escape", "dismiss", show=False),
     ]
 
-    def __init__(self, folder: RunFolder, manifest: Manifest, preferences: Preferences) -> None:
+    def __init__(self, store: Store, folder: RunFolder, manifest: Manifest, preferences: Preferences) -> None:
         super().__init__()
+        self.store = store
         self.folder = folder
         self.preferences = preferences
         self.may_control = folder.may_control()

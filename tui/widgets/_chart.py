@@ -8,7 +8,7 @@ from textual.containers import Vertical
 from textual_plot import AxisFormatter, HiResMode, PlotWidget
 
 from tui.widgets._bars import Text
-from tui.widgets._chart_geometry import Axis, ChartSpec, round_axis, thin_line, visible_pieces
+from tui.widgets._chart_geometry import Axis, ChartSpec, round_axis, thin_line, thin_path, visible_pieces
 
 _LABEL_CELLS = 7
 _CURSOR_STEPS = 50
@@ -59,6 +59,9 @@ class Chart(Vertical):
     def show(self, spec: ChartSpec, *, blocks: bool) -> None:
         self._spec, self._blocks = spec, blocks
         self._draw()
+
+    def reset_view(self) -> None:
+        self._zoom, self._cursor = 1, None
 
     def move_cursor(self, direction: int) -> None:
         start = 0.5 if self._cursor is None else self._cursor + direction / _CURSOR_STEPS / self._zoom
@@ -125,7 +128,7 @@ class Chart(Vertical):
                 keys = across // _CELLS_BETWEEN_MARKERS if crowded else across * tall + up
                 dots = np.column_stack([across, up])[np.unique(keys, return_index=True)[1]]
             else:
-                dots = thin_line(across, up)
+                dots = (thin_path if series.is_path else thin_line)(across, up)
             marks.append((series, x_axis.centres(dots[:, 0], wide), y_axis.centres(dots[:, 1], tall)))
         picture = (x_axis, y_axis, cursor_x, mode, [(each.marker, x.tobytes(), y.tobytes()) for each, x, y in marks])
         if picture == self._drawn:

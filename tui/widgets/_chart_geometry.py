@@ -19,6 +19,7 @@ class Series:
     marker: str = ""
     name: str = ""
     least_zoom: int = 1
+    is_path: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,13 @@ def visible_pieces(series: Series, x_axis: Axis) -> list[tuple[Array, Array]]:
         return [(series.x[inside], series.y[inside])] if inside.any() else []
     edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
     return [(series.x[start:end], series.y[start:end]) for start, end in edges.reshape(-1, 2)]
+
+
+def thin_path(across: NDArray[np.int64], up: NDArray[np.int64]) -> NDArray[np.int64]:
+    """For a line that may turn back: each dot that differs from the one before, and at most a few thousand."""
+    dots = np.column_stack([across, up])
+    kept: NDArray[np.int64] = dots[np.append(True, np.diff(dots, axis=0).any(axis=1))]
+    return np.vstack([kept[:: len(kept) // 3000 + 1], kept[-1:]])
 
 
 def thin_line(across: NDArray[np.int64], up: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -1,0 +1,71 @@
+"""Calculations that need no run."""
+
+import contextlib
+
+import numpy as np
+
+from engine.analysis._formulas import drained_angle_deg, quasi_preconsolidation
+from engine.analysis.findings._finding import Finding, Options, Plot, Value, line
+from store._errors import ClayhopError
+
+_CHART_AS = (1 / 3, 2 / 3, 1.0, 1.5)
+
+
+def _given(value: float | None, name: str) -> float:
+    if value is None:
+        raise ClayhopError("It is needed.", "Give it.", name)
+    return value
+
+
+def odenstad_finding(phi_u_deg: float, phi_true_deg: float, skempton_a: float) -> Finding:
+    drained_deg = drained_angle_deg(phi_u_deg, phi_true_deg, skempton_a)
+    angles_deg = np.linspace(phi_true_deg, min(max(phi_u_deg + 5, phi_true_deg + 20), 89), 11)
+    differences = {a: np.full(len(angles_deg), np.nan) for a in _CHART_AS}
+    for a, values in differences.items():
+        for index, angle_deg in enumerate(angles_deg):
+            with contextlib.suppress(ClayhopError):
+                values[index] = angle_deg - drained_angle_deg(angle_deg, phi_true_deg, a)
+    lines = [line(f"A {a:.2f}", angles_deg, values) for a, values in differences.items()]
+    rows: list[dict[str, Value]] = [
+        {
+            "phi_u_deg": float(angle_deg),
+            **{f"difference_at_a_{a:.2f}_deg": float(values[index]) for a, values in differences.items()},
+        }
+        for index, angle_deg in enumerate(angles_deg)
+    ]
+    return Finding(
+        "Odenstad (1961). It holds for normally consolidated clay. The table and the chart give φu − φd.",
+        {
+            "phi_d_deg": drained_deg,
+            "phi_u_deg": phi_u_deg,
+            "phi_true_deg": phi_true_deg,
+            "skempton_a": skempton_a,
+            "lambda": (1 / skempton_a - 1) / 2 if skempton_a else None,
+        },
+        rows,
+        [
+            Plot(
+                "phi_u_deg",
+                "difference_deg",
+                [*lines, line("this", [phi_u_deg], [phi_u_deg - drained_deg], marks_only=True)],
+            )
+        ],
+    )
+
+
+def drained_angle(options: Options) -> Finding:
+    angles_deg = _given(options.phi_u_deg, "phi-u"), _given(options.phi_true_deg, "phi-true")
+    return odenstad_finding(*angles_deg, _given(options.skempton_a, "skempton-a"))
+
+
+def quasi(options: Options) -> Finding:
+    phi_deg = _given(options.phi_deg, "phi")
+    values = quasi_preconsolidation(phi_deg, options.xs, options.beta)
+    shares = np.linspace(-0.5, 1, 7).tolist()
+    ratios = [quasi_preconsolidation(phi_deg, xs, options.beta)["ratio"] for xs in shares]
+    return Finding(
+        "Δp/p0 by equation 4 of Schmertmann (1981), and by his equations 2 and 3, with K0 = 1 − sin φ′.",
+        dict(values),
+        [{"xs": xs, "ratio": ratio} for xs, ratio in zip(shares, ratios, strict=True)],
+        [Plot("xs", "ratio", [line("Δp/p0", shares, ratios)])],
+    )

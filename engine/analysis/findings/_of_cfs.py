@@ -1,0 +1,199 @@
+"""Analyses of one CFS test."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from engine.analysis._formulas import at_start, plane_friction_deg, straight_line
+from engine.analysis._record import Record
+from engine.analysis._strength import fit_line
+from engine.analysis._table import FLAG_MEANINGS, StrengthRow, peak_cohesion, strength_table
+from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
+from store._errors import ClayhopError
+
+CURVES_METHOD = (
+    "Smooth curves through the accepted points, and q/2 = m·σ3′ + b at each strain (Schmertmann and Osterberg 1960)."
+)
+# Friction is extended back along a straight line through this much of the start of the table.
+_EXTENDED_FROM_PCT = 1.0
+_HYDROSTATIC_RATIO = 1.03
+
+
+def flag_warnings(rows: Sequence[StrengthRow]) -> list[str]:
+    return [f"{flag}: {meaning}." for flag, meaning in FLAG_MEANINGS.items() if any(flag in row.flags for row in rows)]
+
+
+def strength_rows(rows: Sequence[StrengthRow]) -> list[dict[str, Value]]:
+    return [
+        {
+            "strain_pct": row.strain_pct,
+            "cohesion_kpa": row.cohesion_kpa,
+            "phi_deg": row.phi_deg,
+            "flags": " ".join(row.flags),
+        }
+        for row in rows
+    ]
+
+
+def strength_plots(rows: Sequence[StrengthRow]) -> list[Plot]:
+    strains_pct = [row.strain_pct for row in rows]
+    return [
+        Plot("strain_pct", "cohesion_kpa", [line("c", strains_pct, [row.cohesion_kpa for row in rows])]),
+        Plot("strain_pct", "phi_deg", [line("φ", strains_pct, [row.phi_deg for row in rows])]),
+    ]
+
+
+def cfs(record: Record, options: Options) -> Finding:
+    strongest, peak = record.strongest_row, peak_cohesion(record.dense_rows) or record.strongest_row
+    changes_pct = [point.void_ratio_change_pct for point in record.points if point.void_ratio_change_pct is not None]
+    plane_deg, stress_kpa = record.closing.plane_angle_deg, record.consolidation_kpa
+    values: dict[str, Value] = {
+        "peak_cohesion_kpa": peak.cohesion_kpa,
+        "strain_at_peak_cohesion_pct": peak.strain_pct,
+        "cohesion_at_max_strength_kpa": strongest.cohesion_kpa,
+        "phi_at_max_strength_deg": strongest.phi_deg,
+        "peaking_ratio": peak.cohesion_kpa / strongest.cohesion_kpa
+        if strongest.cohesion_kpa > 0.1 * peak.cohesion_kpa > 0
+        else None,
+        "twice_peak_cohesion_over_consolidation_pct": 200 * peak.cohesion_kpa / stress_kpa if stress_kpa else None,
+        "void_ratio_change_pct": max(changes_pct, key=abs, default=None),
+        "phi_from_plane_deg": plane_friction_deg(plane_deg) if plane_deg else None,
+    }
+    rows = strength_table(record.curves, options.strains_pct or None)
+    method = f"{CURVES_METHOD} The plane's angle α, from the closing form, gives φ = 2(α − 45°)."
+    return Finding(
+        method, values, strength_rows(rows), strength_plots(record.dense_rows), flag_warnings([*rows, peak, strongest])
+    )
+
+
+def circles(record: Record, options: Options) -> Finding:
+    strain_pct = record.strongest_row.strain_pct if options.strain_pct is None else options.strain_pct
+    record.need_table()
+    (row,) = strength_table(record.curves, [strain_pct])
+    if not (fitted := fit_line(row.circles)):
+        first_pct, last_pct = record.curves.span_pct or (0, 0)
+        raise ClayhopError(
+            f"There is no line at {strain_pct:g} %.", f"Choose from {first_pct:.2f} to {last_pct:.2f} %.", "strain"
+        )
+    minors_kpa, halves_kpa = np.array([(circle.sigma3_eff_kpa, circle.deviator_kpa / 2) for circle in row.circles]).T
+    reach_kpa = np.array([0, minors_kpa.max()])
+    rows: list[dict[str, Value]] = [
+        {
+            "sigma1_eff_kpa": circle.sigma1_eff_kpa,
+            "sigma3_eff_kpa": circle.sigma3_eff_kpa,
+            "deviator_kpa": circle.deviator_kpa,
+            "residual_kpa": (circle.deviator_kpa - fitted.deviator_kpa(circle.sigma3_eff_kpa)) / 2
+            if len(minors_kpa) > 2
+            else None,
+        }
+        for circle in row.circles
+    ]
+    on_line = [
+        line("line", reach_kpa, fitted.slope * reach_kpa + fitted.intercept_kpa),
+        line("levels", minors_kpa, halves_kpa, marks_only=True),
+    ]
+    drawn = [mohr_circle(circle.sigma3_eff_kpa, circle.deviator_kpa) for circle in row.circles]
+    return Finding(
+        f"{CURVES_METHOD} A residual is q/2 less the line's; two levels leave none.",
+        {
+            "strain_pct": strain_pct,
+            "cohesion_kpa": row.cohesion_kpa,
+            "phi_deg": row.phi_deg,
+            "slope_m": fitted.slope,
+            "intercept_b_kpa": fitted.intercept_kpa,
+        },
+        rows,
+        [
+            Plot("sigma3_eff_kpa", "half_deviator_kpa", on_line),
+            Plot(
+                "normal_stress_kpa",
+                "shear_stress_kpa",
+                [*drawn, tangent(row.cohesion_kpa, row.phi_deg, row.circles[0].sigma1_eff_kpa)],
+            ),
+        ],
+        flag_warnings([row]),
+    )
+
+
+def ids(record: Record, options: Options) -> Finding:
+    peak, dense = peak_cohesion(record.dense_rows) or record.strongest_row, record.dense_rows
+    table, strains_pct = strength_table(record.curves, options.strains_pct or None), [row.strain_pct for row in dense]
+    rows: list[dict[str, Value]] = [
+        {
+            "strain_pct": row.strain_pct,
+            "i_kpa": row.cohesion_kpa,
+            "d_tan_phi": row.tan_phi,
+            "d_kpa": row.dependent_kpa,
+            "shear_stress_kpa": row.cohesion_kpa + row.dependent_kpa,
+            "flags": " ".join(row.flags),
+        }
+        for row in table
+    ]
+    parts = [
+        line("I", strains_pct, [row.cohesion_kpa for row in dense]),
+        line("D", strains_pct, [row.dependent_kpa for row in dense]),
+    ]
+    return Finding(
+        "I = c, d = tan φ and D = d·σ′ on the tangent plane (Schmertmann 1981). I is a tangent's intercept, "
+        "not a bond.",
+        {"i_m_kpa": peak.cohesion_kpa, "strain_at_i_m_pct": peak.strain_pct},
+        rows,
+        [
+            Plot("strain_pct", "shear_stress_kpa", parts),
+            Plot("strain_pct", "d_tan_phi", [line("d", strains_pct, [row.tan_phi for row in dense])]),
+        ],
+        flag_warnings(table),
+    )
+
+
+def zero_strain(record: Record, options: Options) -> Finding:
+    """Back to the end of the last hold if there was one, and otherwise to the start of shear."""
+    record.need_table()
+    shear = record.shears[-1] if record.shears else None
+    held = [
+        event
+        for event in record.events_of("hold_ended")
+        if any((point.time_s or 0) > event.time_s for point in record.points)
+    ]
+    start_pct, after_pct, sigma3_kpa, deviator_kpa = 0.0, 0.0, record.consolidation_kpa, 0.0
+    if shear and held:
+        at = int(np.searchsorted(shear.time_s, held[-1].time_s)) - 1
+        start_pct, sigma3_kpa, deviator_kpa = (
+            held[-1].data["strain_pct"],
+            float(shear.sigma3_eff_kpa[at]),
+            held[-1].data["deviator_kpa"],
+        )
+        later = [
+            point for point in record.points if (point.time_s or 0) > held[-1].time_s and point.status == "accepted"
+        ]
+        firsts_pct = sorted(min(p.strain_pct for p in later if p.curve == curve) for curve in {p.curve for p in later})
+        after_pct = firsts_pct[1] if len(firsts_pct) > 1 else math.inf
+    elif shear and shear.deviator_kpa[0] > (_HYDROSTATIC_RATIO - 1) * shear.sigma3_eff_kpa[0]:
+        sigma3_kpa, deviator_kpa = float(shear.sigma3_eff_kpa[0]), float(shear.deviator_kpa[0])
+    known = [row for row in record.dense_rows if row.strain_pct >= after_pct and math.isfinite(row.phi_deg)]
+    if not known:
+        raise record.refuse("No table follows the hold.", "Let the CFS stage hop a few times after it.")
+    early = [row for row in known if row.strain_pct <= known[0].strain_pct + _EXTENDED_FROM_PCT]
+    cohesion_kpa = phi_deg = extended_deg = 0.0
+    method = "After hydrostatic consolidation nothing is mobilised at zero strain: c = φ = 0 (Hall 1960)."
+    if deviator_kpa:
+        slope, level = straight_line([row.strain_pct for row in early], [row.phi_deg for row in early], "strain")
+        extended_deg = min(max(level + slope * start_pct, 0.0), 89.0)
+        cohesion_kpa, phi_deg = at_start(sigma3_kpa, deviator_kpa, extended_deg)
+        method = (
+            f"φ is extended back from the first {_EXTENDED_FROM_PCT:g} % of the table, and c follows from the stresses "
+            f"at the {'end of creep' if held else 'end of consolidation'}. If c comes out below zero, it is set to "
+            "zero and sin φ = (K − 1)/(K + 1) (Hall 1960)."
+        )
+    start = StrengthRow(start_pct, cohesion_kpa, phi_deg, [], [])
+    values: dict[str, Value] = {
+        "strain_pct": start_pct,
+        "stress_ratio": 1 + deviator_kpa / sigma3_kpa if deviator_kpa else 1.0,
+        "cohesion_kpa": cohesion_kpa,
+        "phi_deg": phi_deg,
+        "d_tan_phi": start.tan_phi,
+        "extended_phi_deg": extended_deg,
+    }
+    shown = [start, *early[:: max(1, len(early) // 6)]]
+    return Finding(method, values, strength_rows(shown), strength_plots([start, *known]), flag_warnings(early))

@@ -1,0 +1,304 @@
+"""Analyses across runs."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from engine.analysis import _formulas as formulas
+from engine.analysis._curves import draw_curves
+from engine.analysis._record import Record
+from engine.analysis._table import dense_table, peak_cohesion, strength_table
+from engine.analysis._trace import Array
+from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
+from engine.analysis.findings._of_cfs import CURVES_METHOD, flag_warnings, strength_plots, strength_rows, zero_strain
+from store._errors import ClayhopError
+
+_QUANTITIES = {"q": "deviator_kpa", "c": "cohesion_kpa", "phi": "phi_deg", "i": "i_kpa", "d": "d_tan_phi"}
+_USUAL_STRAINS_PCT = (0.5, 1.0, 2.0, 3.0, 5.0, 8.0, 10.0)
+_ALIKE_SHARE = 0.05
+
+
+def _against_strain(record: Record, quantity: str) -> tuple[Array, Array]:
+    """Of a CFS test, q is its high curve."""
+    if quantity == "q" and record.why_no_table:
+        return record.shear().strain_pct, record.shear().deviator_kpa
+    record.need_table()
+    rows = [row for row in record.dense_rows if row.circles]
+    values = [
+        {"q": row.circles[0].deviator_kpa, "phi": row.phi_deg, "d": row.tan_phi}.get(quantity, row.cohesion_kpa)
+        for row in rows
+    ]
+    return np.array([row.strain_pct for row in rows]), np.array(values)
+
+
+def _consolidation_value(record: Record, name: str) -> float:
+    if record.consolidation.get(name) is None:
+        raise record.refuse(
+            f"Its {name.replace('_', ' ')} after consolidation is not known.",
+            "Use runs that clayhop consolidated, from plans with a void ratio.",
+        )
+    return float(record.consolidation[name])
+
+
+def _shifts_pct(records: Sequence[Record], shift: str) -> list[float]:
+    if shift == "consolidation":
+        strains_pct = [_consolidation_value(record, "axial_strain_pct") for record in records]
+        return [strain_pct - min(strains_pct) for strain_pct in strains_pct]
+    ends = [record.events_of("hold_ended") if shift == "creep" else [] for record in records]
+    return [-events[-1].data["strain_pct"] if events else 0.0 for events in ends]
+
+
+def overlay(records: Sequence[Record], options: Options) -> Finding:
+    name, strains_pct = _QUANTITIES[options.quantity], options.strains_pct or _USUAL_STRAINS_PCT
+    lines, rows, warnings = [], list[dict[str, Value]](), []
+    for record, shift_pct in zip(records, _shifts_pct(records, options.shift), strict=True):
+        own_pct, values = _against_strain(record, options.quantity)
+        lines.append(line(record.name, own_pct + shift_pct, values))
+        wanted_pct = [strain_pct - shift_pct for strain_pct in strains_pct]
+        table = strength_table(record.curves, wanted_pct)
+        sheared_pct, deviators_kpa = _against_strain(record, "q")
+        at_kpa = np.interp(
+            wanted_pct, np.maximum.accumulate(np.abs(sheared_pct)), deviators_kpa, left=np.nan, right=np.nan
+        )
+        rows += [
+            {
+                "run": record.name,
+                "strain_pct": strain_pct,
+                "shift_pct": shift_pct,
+                "deviator_kpa": float(kpa),
+                "cohesion_kpa": row.cohesion_kpa,
+                "phi_deg": row.phi_deg,
+                "d_tan_phi": row.tan_phi,
+                "flags": "" if record.why_no_table else " ".join(row.flags),
+            }
+            for strain_pct, kpa, row in zip(strains_pct, at_kpa, table, strict=True)
+        ]
+        warnings += [f"{record.name}, {text}" for text in flag_warnings([row for row in table if row.circles])]
+    shifted = {
+        "consolidation": " Each is shifted by its extra strain in consolidation (Hall 1960).",
+        "creep": " Strain counts from the end of creep.",
+    }
+    method = "Of a CFS test, q is its high curve; I is c." + shifted.get(options.shift, "")
+    return Finding(
+        method,
+        {},
+        sorted(rows, key=lambda row: float(row["strain_pct"] or 0)),
+        [Plot("strain_pct", name, lines)],
+        warnings,
+    )
+
+
+def series(records: Sequence[Record], options: Options) -> Finding:
+    for record in records:
+        if len({point.curve for point in record.points}) != 1:
+            raise record.refuse("It is not a CFS test at one level.", "Use runs from the cfs-one-level template.")
+    levels_kpa = {id(record): float(np.median([point.sigma1_eff_kpa for point in record.points])) for record in records}
+    ordered = sorted(records, key=lambda record: -levels_kpa[id(record)])
+    if np.ptp(list(levels_kpa.values())) < _ALIKE_SHARE * max(levels_kpa.values()):
+        raise ClayhopError("A series needs specimens at two or more levels of σ1′.", "Add one at another level.")
+    curves = draw_curves(
+        [replace(point, curve=curve) for curve, record in enumerate(ordered) for point in record.points],
+        tabulated=False,
+    )
+    table, stresses_kpa = (
+        strength_table(curves, options.strains_pct or None),
+        [record.consolidation_kpa for record in records],
+    )
+    own = [
+        line(f"{levels_kpa[id(record)]:.0f} kPa", *_against_strain(record, "q")) for record in ordered if record.shears
+    ]
+    unlike = ["The specimens were consolidated to different stresses, so they are not alike."] * bool(
+        np.ptp(stresses_kpa) > _ALIKE_SHARE * max(stresses_kpa)
+    )
+    return Finding(
+        "One specimen for each level, the paper's stage 1. "
+        f"{CURVES_METHOD} Differences between the specimens go straight into c and φ.",
+        {},
+        strength_rows(table),
+        [*strength_plots(dense_table(curves)), Plot("strain_pct", "deviator_kpa", own)],
+        unlike + flag_warnings(table),
+    )
+
+
+def envelope(records: Sequence[Record], options: Options) -> Finding:
+    failures = [
+        (
+            record.name + (f" shear {number}" if len(record.shears) > 1 else ""),
+            shear.failure(options.criterion, options.strain_pct),
+        )
+        for record in records
+        for number, shear in enumerate(record.shears or [record.shear()], 1)
+    ]
+    if len(failures) < 2 and not options.through_origin:
+        raise ClayhopError(
+            "One circle has no envelope.", "Add a test at another stress, or ask for the line through the origin."
+        )
+    stresses_kpa = [(failure.sigma3_eff_kpa, failure.deviator_kpa) for _, failure in failures]
+    cohesion_kpa, phi_deg = formulas.envelope(stresses_kpa, through_origin=options.through_origin)
+    centres_kpa = [sigma3 + deviator / 2 for sigma3, deviator in stresses_kpa]
+    rows: list[dict[str, Value]] = [
+        {
+            "run": name,
+            "strain_pct": failure.strain_pct,
+            "sigma3_eff_kpa": failure.sigma3_eff_kpa,
+            "deviator_kpa": failure.deviator_kpa,
+            "residual_kpa": formulas.tangent_cohesion_kpa(min(sigma3, sigma3 + kpa), abs(kpa), phi_deg) - cohesion_kpa,
+        }
+        for (name, failure), (sigma3, kpa) in zip(failures, stresses_kpa, strict=True)
+    ]
+    warnings = [f"{name}: {text}" for name, failure in failures for text in failure.warnings]
+    warnings += ["c′ or φ′ is below zero: the specimens may not be alike."] * (min(cohesion_kpa, phi_deg) < 0)
+    warnings += ["The circles lie close together, so the line is poorly fixed."] * bool(
+        not options.through_origin and np.ptp(centres_kpa) < 0.2 * max(centres_kpa)
+    )
+    how = " through the origin, which gives β" if options.through_origin else ""
+    drawn = [*(mohr_circle(*pair) for pair in stresses_kpa), tangent(cohesion_kpa, phi_deg, max(centres_kpa))]
+    return Finding(
+        "Least squares on t against "
+        f"s′{' through the origin, which gives β' if options.through_origin else ''}, "
+        f"with failure by {failures[0][1].criterion}.",
+        {"cohesion_kpa": cohesion_kpa, "phi_deg": phi_deg, "failure_by": failures[0][1].criterion},
+        rows,
+        [Plot("normal_stress_kpa", "shear_stress_kpa", drawn)],
+        warnings,
+    )
+
+
+def rutledge(records: Sequence[Record], options: Options) -> Finding:
+    voids = [_consolidation_value(record, "void_ratio") for record in records]
+    stresses_kpa = {"consolidation_kpa": [record.need_consolidation_kpa() for record in records]}
+    stresses_kpa["deviator_kpa"] = [
+        abs(record.shear().failure().deviator_kpa)
+        if record.why_no_table
+        else formulas.deviator_at_kpa(
+            record.consolidation_kpa, record.strongest_row.cohesion_kpa, record.strongest_row.phi_deg
+        )
+        for record in records
+    ]
+    peaks = [peak for record in records if (peak := peak_cohesion(record.dense_rows)) and peak.cohesion_kpa > 0]
+    if len(peaks) == len(records):
+        stresses_kpa["twice_peak_cohesion_kpa"] = [2 * peak.cohesion_kpa for peak in peaks]
+    if (
+        np.ptp(stresses_kpa["consolidation_kpa"]) < _ALIKE_SHARE * max(stresses_kpa["consolidation_kpa"])
+        or min(stresses_kpa["deviator_kpa"]) <= 0
+    ):
+        raise ClayhopError("The plot needs two or more consolidation stresses.", "Add a run at another stress.")
+    fits = {
+        name: formulas.straight_line(voids, np.log10(values).tolist(), "the void ratio")
+        for name, values in stresses_kpa.items()
+    }
+    first_void = float(np.mean([record.first_void_ratio or math.nan for record in records]))
+
+    def row(name: str, void_ratio: float, values: dict[str, float]) -> dict[str, Value]:
+        stress_kpa = values["consolidation_kpa"]
+        return {
+            "run": name,
+            "void_ratio": void_ratio,
+            **values,
+            "twice_peak_cohesion_over_consolidation_pct": 100
+            * values.get("twice_peak_cohesion_kpa", math.nan)
+            / stress_kpa,
+            "beta_deg": formulas.beta_deg(stress_kpa, values["deviator_kpa"]),
+            "volume_strain_pct": 100 * (first_void - void_ratio) / (1 + first_void),
+        }
+
+    rows = [
+        row(record.name, voids[at], {name: values[at] for name, values in stresses_kpa.items()})
+        for at, record in enumerate(records)
+    ]
+    least_kpa, most_kpa = min(stresses_kpa["consolidation_kpa"]), max(stresses_kpa["consolidation_kpa"])
+    for pressure_kpa in options.pressures_kpa:
+        if not 0.99 * least_kpa <= pressure_kpa <= 1.01 * most_kpa:
+            raise ClayhopError(
+                f"{pressure_kpa:.0f} kPa lies outside the runs.",
+                f"Give {least_kpa:.0f} to {most_kpa:.0f} kPa.",
+                "pressures",
+            )
+        void_ratio = (math.log10(pressure_kpa) - fits["consolidation_kpa"][1]) / fits["consolidation_kpa"][0]
+        rows.append(
+            row(
+                "interpolated",
+                void_ratio,
+                {name: 10 ** (slope * void_ratio + level) for name, (slope, level) in fits.items()},
+            )
+        )
+    order = np.argsort(voids)[::-1]
+    names = {"consolidation_kpa": "σc′", "deviator_kpa": "q", "twice_peak_cohesion_kpa": "2c_p"}
+    lines = [
+        line(names[name], np.array(values)[order], np.array(voids)[order]) for name, values in stresses_kpa.items()
+    ]
+    return Finding(
+        "Straight lines of void ratio against log stress, "
+        "as for Table V of Schmertmann and Osterberg (1960). Of a CFS test, q is the greatest at σ1′ = σc′.",
+        {"compression_index": -1 / fits["consolidation_kpa"][0]},
+        rows,
+        [Plot("stress_kpa", "void_ratio", lines, log_x=True)],
+        flag_warnings(peaks),
+    )
+
+
+def schmid(records: Sequence[Record], options: Options) -> Finding:
+    waters_pct, strengths_kpa, warnings = [], [], []
+    for record in records:
+        if not (water_pct := record.closing.best_water_content_pct):
+            raise record.refuse("Its final water content is not known.", "Fill in its closing form.")
+        failure = record.shear().failure()
+        waters_pct.append(water_pct)
+        strengths_kpa.append(max(abs(failure.deviator_kpa) / 2, 1e-9))
+        warnings += [f"{record.name}: {text}" for text in failure.warnings]
+    slope, level = formulas.straight_line(waters_pct, np.log(strengths_kpa).tolist(), "the water content")
+    middle_pct, span_pct = float(np.mean(waters_pct)), np.linspace(min(waters_pct), max(waters_pct), 20)
+    drawn = [
+        line("fit", span_pct, np.exp(level + slope * span_pct)),
+        line("runs", waters_pct, strengths_kpa, marks_only=True),
+    ]
+    return Finding(
+        "q_max/2 = A·exp(B(w − w0)), by least squares on its logarithm, with w0 the mean (Schmid, "
+        "discussing Crawford 1961).",
+        {"schmid_a_kpa": math.exp(level + slope * middle_pct), "schmid_b_per_percent": slope, "w0_pct": middle_pct},
+        [
+            {"run": record.name, "water_content_pct": water, "half_deviator_kpa": kpa}
+            for record, water, kpa in zip(records, waters_pct, strengths_kpa, strict=True)
+        ],
+        [Plot("water_content_pct", "half_deviator_kpa", drawn)],
+        warnings,
+    )
+
+
+def k0(records: Sequence[Record], options: Options) -> Finding:
+    ordered = sorted(records, key=lambda record: _consolidation_value(record, "stress_ratio"))
+    ratios, changes_pct = (
+        [_consolidation_value(record, name) for record in ordered] for name in ("stress_ratio", "area_change_pct")
+    )
+    if np.ptp(ratios) < _ALIKE_SHARE:
+        raise ClayhopError("K0 needs two or more stress ratios.", "Add a run consolidated at another K.")
+    at_rest = formulas.k0_from_areas(ratios, changes_pct)
+    angles_deg = [
+        math.nan if record.why_no_table else float(zero_strain(record, options).values["phi_deg"] or 0)
+        for record in ordered
+    ]
+    span = np.linspace(1, max(ratios), 30)
+    without_cohesion = line("c = 0", span, [formulas.obliquity_deg(1, ratio - 1) for ratio in span])
+    return Finding(
+        "K0 is 1/K where a straight line through the changes of area in consolidation crosses zero (Hall "
+        "1960). He preferred Bishop's method: the k0 stage.",
+        {"k0": at_rest},
+        [
+            {
+                "run": record.name,
+                "stress_ratio": ratio,
+                "area_change_pct": change_pct,
+                "phi_0_deg": angle_deg,
+                "phi_without_cohesion_deg": formulas.obliquity_deg(1, ratio - 1),
+            }
+            for record, ratio, change_pct, angle_deg in zip(ordered, ratios, changes_pct, angles_deg, strict=True)
+        ],
+        [
+            Plot("stress_ratio", "area_change_pct", [line("area", ratios, changes_pct)]),
+            Plot("stress_ratio", "phi_0_deg", [without_cohesion, line("runs", ratios, angles_deg, marks_only=True)]),
+        ],
+        ["The area does not cross zero within these runs, so K0 is extrapolated."]
+        * (not ratios[0] <= 1 / at_rest <= ratios[-1]),
+    )

@@ -1,0 +1,240 @@
+"""Analyses of one shear test of any kind."""
+
+import math
+
+import numpy as np
+
+from engine.analysis._formulas import (
+    crawford_phi_deg,
+    obliquity_deg,
+    schmertmann_phi_deg,
+    straight_line,
+    tangent_cohesion_kpa,
+)
+from engine.analysis._record import Failure, Record, Shear
+from engine.analysis._trace import Array
+from engine.analysis.findings._calculators import odenstad_finding
+from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
+from store._errors import ClayhopError
+from store._units import PRESSURE
+
+# Schmertmann (1981), Table 4: 0.1 and 0.5 kg/cm².
+_MODULUS_FROM_KPA, _MODULUS_TO_KPA = (share * PRESSURE.factor("kg/cm2") for share in (0.1, 0.5))
+_USUAL_STRAINS_PCT = (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30)
+_OBJECTION = (
+    "The method is disputed. Schmertmann objects that the steady angle is not the true one: it follows from the "
+    "stresses alone, as tan φ′ ≈ q_max/2σc′, whatever the soil's friction is."
+)
+
+
+def _skempton_a(shear: Shear) -> Array:
+    rise_kpa = shear.deviator_kpa - shear.deviator_kpa[0]
+    is_telling = (np.abs(rise_kpa) > 0.05 * np.abs(rise_kpa).max()) & (shear.kind == "undrained")
+    return np.asarray(shear.excess_pore_kpa / np.where(is_telling, rise_kpa, np.nan))
+
+
+def _first_reaching(shear: Shear, rise_kpa: float, values: Array) -> float:
+    """A column's value where q has first risen by this much."""
+    rises_kpa = np.maximum.accumulate((shear.deviator_kpa - shear.deviator_kpa[0]) * shear.sign)
+    row = int(np.searchsorted(rises_kpa, rise_kpa))
+    if not 0 < row < len(rises_kpa):
+        return math.nan
+    return float(np.interp(rise_kpa, rises_kpa[row - 1 : row + 1], values[row - 1 : row + 1]))
+
+
+def _modulus_kpa(shear: Shear, from_kpa: float, to_kpa: float) -> float:
+    start_pct = _first_reaching(shear, from_kpa, shear.strain_pct) if from_kpa else shear.strain_pct[0]
+    strain_pct = abs(_first_reaching(shear, to_kpa, shear.strain_pct) - start_pct)
+    return float((to_kpa - from_kpa) / strain_pct * 100) if strain_pct > 0 else math.nan
+
+
+def _rows_at(shear: Shear, strains_pct: tuple[float, ...]) -> list[int]:
+    reached_pct = np.maximum.accumulate(np.abs(shear.strain_pct))
+    rows = np.searchsorted(reached_pct, strains_pct or _USUAL_STRAINS_PCT).tolist()
+    return [row for row in dict.fromkeys(rows) if row < len(reached_pct)]
+
+
+def shear_test(record: Record, options: Options) -> Finding:
+    shear = record.shear(options.shear)
+    failure = shear.failure(options.criterion, options.strain_pct)
+    deviator_kpa, sigma3_kpa, strain_pct = shear.deviator_kpa, shear.sigma3_eff_kpa, shear.strain_pct
+    columns = {
+        "strain_pct": strain_pct,
+        "deviator_kpa": deviator_kpa,
+        "excess_pore_kpa": shear.excess_pore_kpa,
+        "skempton_a": _skempton_a(shear),
+        "volume_strain_pct": shear.volume_strain_pct,
+        "stress_ratio": shear.stress_ratio,
+        "p_eff_kpa": sigma3_kpa + deviator_kpa / 3,
+        "s_eff_kpa": sigma3_kpa + deviator_kpa / 2,
+        "half_deviator_kpa": deviator_kpa / 2,
+    }
+    rise_kpa = abs(failure.deviator_kpa - deviator_kpa[0])
+    values: dict[str, Value] = {
+        "drainage": shear.kind,
+        "failure_by": failure.criterion,
+        **{
+            name: float(columns[name][failure.row])
+            for name in ("strain_pct", "deviator_kpa", "stress_ratio", "skempton_a")
+        },
+        "sigma3_eff_kpa": failure.sigma3_eff_kpa,
+        "obliquity_deg": obliquity_deg(failure.sigma3_eff_kpa, failure.deviator_kpa),
+        "initial_modulus_kpa": _modulus_kpa(shear, _MODULUS_FROM_KPA, _MODULUS_TO_KPA),
+        "secant_modulus_kpa": _modulus_kpa(shear, 0, rise_kpa / 2),
+    }
+    against_strain = ("deviator_kpa", "excess_pore_kpa", "stress_ratio", "skempton_a", "volume_strain_pct")
+    plots = [
+        Plot("strain_pct", name, [line("", strain_pct, columns[name], is_path=shear.sign < 0)])
+        for name in against_strain
+    ]
+    paths = (("p_eff_kpa", "deviator_kpa"), ("s_eff_kpa", "half_deviator_kpa"))
+    plots[2:2] = [Plot(x, y, [line("", columns[x], columns[y], is_path=True)]) for x, y in paths]
+    return Finding(
+        f"The values are at failure, by {failure.criterion}. The initial modulus is the mean while q rises from "
+        "0.1 to 0.5 kg/cm² above its start, and the secant modulus is to half of its rise. "
+        "Each row is the first reading at its strain.",
+        values,
+        [
+            {name: float(column[row]) for name, column in columns.items()}
+            for row in _rows_at(shear, options.strains_pct)
+        ],
+        [plot for plot in plots if np.nan_to_num(plot.lines[0].y).any()],
+        failure.warnings,
+    )
+
+
+def _peak_with_friction(record: Record, shear: Shear, options: Options) -> Failure:
+    failure = shear.failure(options.criterion, options.strain_pct)
+    if failure.sigma3_eff_kpa <= 0 or failure.deviator_kpa <= shear.deviator_kpa[0]:
+        raise record.refuse("At failure σ3′ is not above zero, or q has not risen.", "Check the pore pressure's zero.")
+    return failure
+
+
+def crawford(record: Record, options: Options) -> Finding:
+    shear = record.undrained_shear(options.shear, "Crawford's method")
+    peak = _peak_with_friction(record, shear, Options())
+    start_kpa, stress_kpa = float(shear.deviator_kpa[0]), float(shear.sigma3_eff_kpa[0])
+    if start_kpa > 0.15 * peak.deviator_kpa:
+        raise record.refuse("Crawford's method needs isotropic consolidation.", "The shear analysis serves it.")
+    states = [
+        (
+            _first_reaching(shear, kpa - start_kpa, shear.strain_pct),
+            kpa,
+            _first_reaching(shear, kpa - start_kpa, shear.sigma3_eff_kpa),
+        )
+        for kpa in np.arange(0.2, 0.96, 0.05) * peak.deviator_kpa
+    ]
+    angles_deg = [crawford_phi_deg(sigma3_kpa, kpa, peak.deviator_kpa) for _, kpa, sigma3_kpa in states]
+    true_deg = float(np.mean(angles_deg[:7]))
+    later = [peak.row, *(row for row in _rows_at(shear, options.strains_pct) if row > peak.row)]
+    states += [(shear.strain_pct[row], shear.deviator_kpa[row], shear.sigma3_eff_kpa[row]) for row in later]
+    rows = []
+    for strain_pct, kpa, sigma3_kpa in states:
+        # The critical plane steepens with the obliquity until all the friction is in use.
+        angle = math.radians(min(obliquity_deg(sigma3_kpa, kpa), true_deg))
+        rows.append(
+            {
+                "strain_pct": float(strain_pct),
+                "share_of_peak_pct": float(100 * kpa / peak.deviator_kpa),
+                "obliquity_deg": obliquity_deg(sigma3_kpa, kpa),
+                "phi_deg": crawford_phi_deg(sigma3_kpa, kpa, peak.deviator_kpa),
+                "true_cohesion_kpa": max(0.0, tangent_cohesion_kpa(sigma3_kpa, kpa, true_deg)),
+                "normal_stress_kpa": float(sigma3_kpa + kpa / 2 * (1 - math.sin(angle))),
+                "shear_stress_kpa": float(kpa / 2 * math.cos(angle)),
+            }
+        )
+    cohesion_kpa = tangent_cohesion_kpa(peak.sigma3_eff_kpa, peak.deviator_kpa, true_deg)
+    rising = rows[: len(angles_deg) + 1]
+    path = line(
+        "path", [row["normal_stress_kpa"] for row in rows], [row["shear_stress_kpa"] for row in rows], is_path=True
+    )
+    plots = [
+        Plot(x, "phi_deg", [line("φ′", [row[x] for row in rising], [row["phi_deg"] for row in rising])])
+        for x in ("strain_pct", "share_of_peak_pct")
+    ]
+    at_peak = [mohr_circle(peak.sigma3_eff_kpa, peak.deviator_kpa), tangent(cohesion_kpa, true_deg, stress_kpa)]
+    return Finding(
+        "tan φ′ = F tan αm, with F the peak of q over q (Crawford 1961). φe is its mean from 20 to 50 % of the peak.",
+        {
+            "phi_e_deg": true_deg,
+            "schmertmann_phi_deg": schmertmann_phi_deg(peak.deviator_kpa, stress_kpa),
+            "true_cohesion_kpa": cohesion_kpa,
+            "hvorslev_coefficient": cohesion_kpa / stress_kpa,
+            "peak_deviator_kpa": peak.deviator_kpa,
+        },
+        rows,
+        [*plots, Plot("normal_stress_kpa", "shear_stress_kpa", [*at_peak, path])],
+        [_OBJECTION, *peak.warnings],
+    )
+
+
+def odenstad(record: Record, options: Options) -> Finding:
+    shear = record.undrained_shear(options.shear, "Odenstad's formula")
+    failure = _peak_with_friction(record, shear, options)
+    if options.phi_true_deg is None:
+        raise ClayhopError(
+            "The true angle of friction is needed.", "Give it, or a CFS run to take it from.", "phi-true"
+        )
+    phi_u_deg = obliquity_deg(failure.sigma3_eff_kpa, failure.deviator_kpa)
+    finding = odenstad_finding(phi_u_deg, options.phi_true_deg, float(_skempton_a(shear)[failure.row]))
+    finding.method += f" φu and A are at {failure.criterion}."
+    finding.warnings += failure.warnings
+    return finding
+
+
+def holds(record: Record, options: Options) -> Finding:
+    rows: list[dict[str, Value]] = []
+    pore_lines, creep_lines = [], []
+    ends_s = [event.time_s for event in record.events_of("stage_ended")]
+    for number, start in enumerate(record.events_of("hold_started"), 1):
+        end_s = min((time_s for time_s in ends_s if time_s > start.time_s), default=math.inf)
+        for shear in record.shears:
+            held = (shear.time_s > start.time_s) & (shear.time_s <= end_s)
+            if held.sum() < 3:
+                continue
+            minutes = (shear.time_s[held] - start.time_s) / 60
+            creep_pct, pore_kpa = (
+                values[held] - values[held][0] for values in (shear.strain_pct, shear.excess_pore_kpa)
+            )
+            slope = straight_line(creep_pct.tolist(), pore_kpa.tolist(), "strain")[0]
+            rows.append(
+                {"hold": number, "deviator_kpa": start.data["deviator_kpa"], "hours": float(minutes[-1] / 60)}
+                | {
+                    "creep_pct": float(creep_pct[-1]),
+                    "excess_pore_kpa": float(pore_kpa[-1]),
+                    "pore_rise_per_percent_kpa": slope,
+                }
+            )
+            pore_lines.append(line(f"hold {number}", creep_pct, pore_kpa))
+            creep_lines.append(line(f"hold {number}", minutes, creep_pct))
+    if not rows:
+        raise record.refuse("It has no hold at constant q.", "A plan with a hold stage would serve.")
+    plots = [Plot("creep_pct", "excess_pore_kpa", pore_lines), Plot("minutes", "creep_pct", creep_lines, log_x=True)]
+    return Finding(
+        "A straight line through pore pressure against strain, from the start of each hold (Crawford 1961).",
+        {},
+        rows,
+        plots,
+    )
+
+
+def rates(record: Record, options: Options) -> Finding:
+    steps = [event.data for event in record.events_of("rate_step")]
+    if len(steps) < 2:
+        raise record.refuse("It has fewer than two strain rates.", "A plan with a rate_steps stage would serve.")
+    rates_mm_per_min, steady_kpa = (
+        [step[name] for step in steps[::-1]] for name in ("rate_mm_per_min", "deviator_kpa")
+    )
+    slope = straight_line(np.log10(rates_mm_per_min).tolist(), steady_kpa, "the rate")[0]
+    rows = [
+        {name: step[name] for name in ("rate_mm_per_min", "deviator_kpa", "strain_pct")}
+        | {"steady": "yes" if step["is_steady"] else "no"}
+        for step in steps
+    ]
+    return Finding(
+        "The mean of q at the end of each rate, and a straight line in log rate (Burmister, discussing Crawford 1961).",
+        {"gain_per_tenfold_rate_kpa": slope},
+        rows,
+        [Plot("rate_mm_per_min", "deviator_kpa", [line("q", rates_mm_per_min, steady_kpa)], log_x=True)],
+        ["q had not become steady at every rate."] * any(not step["is_steady"] for step in steps),
+    )

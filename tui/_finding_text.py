@@ -1,0 +1,123 @@
+"""A finding in words, cells and charts."""
+
+import math
+import re
+from string import ascii_uppercase
+
+import numpy as np
+
+from engine.analysis.findings._finding import Finding, Plot, Value
+from store._units import StressUnit
+from tui._wording import plain
+from tui.widgets._chart_geometry import ChartSpec, Series
+
+_COLOURS = ("bright_cyan", "bright_yellow", "bright_green", "bright_magenta", "bright_red", "white")
+_LETTERS_ON_A_LINE = 3
+_NAMES = {
+    "deviator": "q",
+    "half_deviator": "q/2",
+    "cohesion": "c",
+    "true_cohesion": "c_e",
+    "sigma1_eff": "σ1′",
+    "sigma3_eff": "σ3′",
+    "excess_pore": "Δu",
+    "skempton_a": "A",
+    "stress_ratio": "σ1′/σ3′",
+    "p_eff": "p′",
+    "s_eff": "s′",
+    "volume_strain": "εv",
+    "normal_stress": "σ′",
+    "shear_stress": "τ",
+    "i": "I",
+    "i_m": "I_m",
+    "d": "D",
+    "d_tan_phi": "d",
+    "phi_e": "φe",
+    "phi_u": "φu",
+    "phi_d": "φd",
+    "phi_0": "φ0",
+    "k0": "K0",
+    "beta": "β",
+    "lambda": "λ",
+    "consolidation": "σc′",
+    "twice_peak_cohesion": "2c_p",
+    "twice_peak_cohesion_over_consolidation": "2c_p/σc′",
+    "difference": "φu − φd",
+    "void_ratio": "e",
+    "share_of_peak": "q/q_max",
+    "obliquity": "αm",
+    "strain_at_i_m": "strain at I_m",
+    "rate_mm_per_min": "rate (mm/min)",
+}
+
+
+def label(key: str, unit: StressUnit) -> tuple[str, str]:
+    """A column's name as people write it, and its unit."""
+    name, _, suffix = key.rpartition("_")
+    shown_unit = {"kpa": unit.label, "pct": "%", "deg": "°"}.get(suffix, "") if name else ""
+    name = name if shown_unit else key
+    return _NAMES.get(name) or re.sub(
+        r"\bphi\b", "φ", name.replace("difference_at_a", "A").replace("_", " ")
+    ), shown_unit
+
+
+def cell(key: str, value: Value, unit: StressUnit) -> str:
+    if not isinstance(value, float):
+        return "-" if value is None else plain(str(value))
+    if key.endswith("_kpa"):
+        return unit.show(value)
+    return "-" if not math.isfinite(value) else f"{value:z.2f}" if key.endswith("_deg") else f"{value:z.4g}"
+
+
+def value_lines(finding: Finding, unit: StressUnit) -> list[str]:
+    """Values that the run cannot give are left out."""
+    texts = {key: cell(key, value, unit) for key, value in finding.values.items()}
+    return [
+        f"{label(key, unit)[0]}: {text} {label(key, unit)[1]}".strip() for key, text in texts.items() if text != "-"
+    ]
+
+
+def note_lines(finding: Finding) -> list[str]:
+    return [*(f"Warning: {text}" for text in finding.warnings), f"Method: {finding.method}", *finding.sources]
+
+
+def table_of(finding: Finding, unit: StressUnit) -> tuple[list[str], list[list[str]], list[int]]:
+    """Headings, cells, and the columns that hold numbers. Columns with nothing in them are left out."""
+    columns = {
+        key: [cell(key, row[key], unit) for row in finding.rows] for key in (finding.rows[0] if finding.rows else ())
+    }
+    keys = [key for key, cells in columns.items() if set(cells) - {"-", ""}]
+    numbers = [index for index, key in enumerate(keys) if not isinstance(finding.rows[0][key], str)]
+    headings = [" ".join(label(key, unit)).replace(f" {unit.label}", "").strip() for key in keys]
+    return headings, [list(row) for row in zip(*(columns[key] for key in keys), strict=True)], numbers
+
+
+def axis_label(key: str, unit: StressUnit) -> str:
+    name, shown_unit = label(key, unit)
+    return f"{name} ({shown_unit})" if shown_unit else name
+
+
+def chart_of(plot: Plot, unit: StressUnit) -> ChartSpec:
+    """Where there are several named lines, letters on them stand in for colour."""
+    named = [line for line in plot.lines if line.name]
+    series, letters, legend = [], [], []
+    for line in plot.lines:
+        x, y = (
+            values / (unit.kpa if key.endswith("_kpa") else 1) for key, values in ((plot.x, line.x), (plot.y, line.y))
+        )
+        x = np.log10(np.where(x > 0, x, np.nan)) if plot.log_x else x
+        place = next((index for index, other in enumerate(named) if other is line), 0)
+        colour, letter = _COLOURS[place % len(_COLOURS)], ascii_uppercase[place % 26]
+        if line.marks_only:
+            letters.append(Series(x, y, colour, "o"))
+            continue
+        is_lettered = bool(line.name) and sum(not each.marks_only for each in named) > 1
+        name = letter if is_lettered else line.name or (label(plot.y, unit)[0] if len(plot.lines) == 1 else "")
+        series.append(Series(x, y, colour, name=name, is_path=line.is_path))
+        if is_lettered and len(x):
+            spots = np.linspace(0, len(x) - 1, _LETTERS_ON_A_LINE + 1).astype(int)[1:]
+            letters.append(Series(x[spots], y[spots], colour, letter))
+            legend.append(f"{letter} {plain(line.name)}")
+    return ChartSpec(
+        "  ".join([axis_label(plot.y, unit), *legend]), axis_label(plot.x, unit), series + letters, log_x=plot.log_x
+    )

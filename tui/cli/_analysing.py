@@ -1,0 +1,141 @@
+"""Commands that analyse one run, compare several, or calculate."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+from store._catalog import Store
+from store._export import write_csv
+from store._units import find_stress_unit
+from tui._wording import plain
+from tui.cli._common import Flag, Json, RunName, TheStore, Units, print_columns, print_json, tell
+
+if TYPE_CHECKING:
+    from engine._analyses import Scope
+
+
+def _option(text: str) -> Parameter:
+    return Parameter(help=text, show_default=False, allow_leading_hyphen=True)
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class _Output:
+    csv: Annotated[Flag, Parameter(help="Print CSV.")] = False
+    json: Json = False
+    units: Units = "kPa"
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class _Failure:
+    criterion: Annotated[str, _option("Failure by deviator (peak q), ratio (peak stress ratio) or strain.")] = ""
+    strain: Annotated[str, _option("One strain in percent: of the circles, or of failure.")] = ""
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class _OneRun(_Failure):
+    strains: Annotated[str, _option("The table's strains in percent, like 0.75,1.5,3.")] = ""
+    shear: Annotated[str, _option("Which shear of a multistage test; the last if left out.")] = ""
+    phi_true: Annotated[str, _option("For odenstad: the true angle in degrees.")] = ""
+    cfs_run: Annotated[str, _option("For odenstad: a CFS run to take the true angle from.")] = ""
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class _SeveralRuns(_Failure):
+    strains: Annotated[str, _option("The table's strains in percent, like 0.75,1.5,3.")] = ""
+    quantity: Annotated[str, _option("For overlay: q, c, phi, i or d.")] = ""
+    shift: Annotated[str, _option("For overlay: consolidation or creep.")] = ""
+    pressures: Annotated[str, _option('For rutledge: where to interpolate, like "200, 300 kPa".')] = ""
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class _Numbers:
+    phi_u: Annotated[str, _option("For drained-angle: the undrained test's angle, in degrees.")] = ""
+    phi_true: Annotated[str, _option("For drained-angle: the true angle.")] = ""
+    skempton_a: Annotated[str, _option("For drained-angle: A at failure.")] = ""
+    phi: Annotated[str, _option("For quasi-preconsolidation: φ′.")] = ""
+    xs: Annotated[str, _option("For quasi-preconsolidation: Xs; 0 if left out.")] = ""
+    beta: Annotated[str, _option("For quasi-preconsolidation: β; 0.185 if left out.")] = ""
+
+
+def _report(
+    store: Store, name: str, scope: "Scope", runs: Sequence[str], texts: dict[str, str], output: _Output | None
+) -> None:
+    from engine._analyses import find, finding_grid, finding_json
+    from tui._finding_text import note_lines, table_of, value_lines
+
+    output = output or _Output()
+    unit = find_stress_unit(output.units)
+    finding = find(store, name, scope, [store.find(run) for run in runs], texts)
+    if output.json:
+        print_json(finding_json(finding, unit))
+    elif output.csv:
+        write_csv(finding_grid(finding, unit), sys.stdout)
+    else:
+        headings, cells, numbers = table_of(finding, unit)
+        print(f"{finding.title} ({finding.origin.replace('simulated', 'SIMULATED')}), in {unit.label}")
+        print("\n".join([*value_lines(finding, unit), ""]))
+        print_columns([headings, *cells], numbers)
+        print("\n".join(["", *map(plain, note_lines(finding)[len(finding.warnings) :])]))
+    sys.stdout.flush()
+    for warning in finding.warnings:
+        tell(f"Warning: {warning}")
+
+
+def analyse(
+    run: RunName,
+    what: Literal["cfs", "circles", "ids", "zero-strain", "shear", "crawford", "odenstad", "holds", "rates"],
+    /,
+    *,
+    options: _OneRun | None = None,
+    output: _Output | None = None,
+    store: TheStore,
+) -> None:
+    """Analyse one run."""
+    _report(store, what, "one run", [run], asdict(options or _OneRun()), output)
+
+
+def compare(
+    run: RunName,
+    /,
+    *others: str,
+    what: Literal["overlay", "envelope", "series", "rutledge", "schmid", "k0"] = "overlay",
+    options: _SeveralRuns | None = None,
+    output: _Output | None = None,
+    store: TheStore,
+) -> None:
+    """Compare runs."""
+    _report(store, what, "several runs", [run, *others], asdict(options or _SeveralRuns()), output)
+
+
+def envelope(
+    run: RunName,
+    /,
+    *others: str,
+    through_origin: Flag = False,
+    options: _Failure | None = None,
+    output: _Output | None = None,
+    store: TheStore,
+) -> None:
+    """Fit c′ and φ′ to the failure of runs, or of the stages of a multistage test."""
+    texts = asdict(options or _Failure()) | {"through_origin": str(through_origin)}
+    _report(store, "envelope", "several runs", [run, *others], texts, output)
+
+
+def calc(
+    what: Literal["drained-angle", "quasi-preconsolidation"],
+    /,
+    *,
+    numbers: _Numbers | None = None,
+    output: _Output | None = None,
+    store: TheStore,
+) -> None:
+    """Calculate from typed numbers."""
+    _report(store, what, "no run", [], asdict(numbers or _Numbers()), output)

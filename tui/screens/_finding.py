@@ -1,0 +1,195 @@
+"""Choosing an analysis, and looking at what it finds."""
+
+import asyncio
+from collections.abc import Sequence
+from pathlib import Path
+from typing import ClassVar
+
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import VerticalScroll
+from textual.screen import Screen
+from textual.widgets import Footer
+
+from engine._analyses import ANALYSES, Scope, find, finding_grid
+from engine.analysis.findings._finding import Finding
+from store._catalog import Store
+from store._errors import ClayhopError
+from store._export import AlreadyExistsError, save_csv
+from store._folder import RunFolder
+from tui._finding_text import chart_of, note_lines, table_of, value_lines
+from tui._preferences import Preferences
+from tui.screens._dialogs import Dialog, Notice, Prompt
+from tui.screens._forms import Form
+from tui.widgets._bars import Banner, Text, TitleBar
+from tui.widgets._chart import Chart
+from tui.widgets._row_list import RowList
+
+_ROOMY_ROWS = 34
+_HINTS = {
+    "criterion": "criterion: deviator, ratio or strain",
+    "quantity": "quantity: q, c, phi, i or d",
+    "shift": "shift: none, consolidation or creep",
+    "pressures": "pressures: like 200, 300 kPa",
+    "shear": "shear: which stage of a multistage test",
+    "cfs_run": "cfs run: the name of one to take the true angle from",
+}
+_HELP = """\
+Tab      the next chart, the table, the notes
+o        change the options
+← →      move a cursor over a chart
++ -      zoom it
+u  b     change units; draw with blocks
+e        export the table as CSV
+Esc      back"""
+
+
+class AnalysisMenu(Dialog[tuple[str, Scope]]):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "choose", show=False, priority=True)]
+    AUTO_FOCUS = "RowList"
+
+    def __init__(self, title: str, *scopes: Scope, also: str = "") -> None:
+        self._names = [name for name, kind in ANALYSES.items() if kind.scope in scopes or name == also]
+        self._rows = RowList()
+        self._rows.styles.height = len(self._names) + 1
+        super().__init__(title, "Enter opens   Esc cancels", self._rows)
+
+    def on_mount(self) -> None:
+        self._rows.show(("Analysis", "Shows"), [(name, ANALYSES[name].title) for name in self._names])
+
+    def action_choose(self) -> None:
+        name = self._names[self._rows.cursor]
+        self.dismiss((name, ANALYSES[name].scope))
+
+
+class FindingScreen(Screen[None]):
+    """Pages through the charts, the table and the notes. With room, the table stays under the chart."""
+
+    AUTO_FOCUS = ""
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("tab", "turn(1)", "Next page"),
+        Binding("shift+tab", "turn(-1)", show=False),
+        Binding("o", "options", "Options"),
+        Binding("u", "units", "Units"),
+        Binding("e", "export", "Export"),
+        Binding("b", "blocks", show=False),
+        Binding("left", "cursor(-1)", show=False),
+        Binding("right", "cursor(1)", show=False),
+        Binding("plus,equals_sign", "zoom(2)", show=False),
+        Binding("minus", "zoom(0.5)", show=False),
+        Binding("escape", "dismiss", "Back"),
+        Binding("question_mark,f1", "help", "Help"),
+        Binding("q", "app.quit", "Quit"),
+    ]
+
+    def __init__(
+        self, store: Store, preferences: Preferences, chosen: tuple[str, Scope], folders: Sequence[RunFolder]
+    ) -> None:
+        super().__init__()
+        self._store, self._preferences, self._folders = store, preferences, folders
+        self._analysis, self._scope = chosen
+        self._texts = dict(ANALYSES[self._analysis].options)
+        self._finding: Finding | None = None
+        self._page = 0
+        self._title, self._banner, self._values = TitleBar(), Banner("Working…"), Text(classes="remarks")
+        self._pages, self._chart, self._rows = Text(id="tabs", classes="line"), Chart("finding-chart"), RowList()
+        self._notes = Text(classes="devices")
+        self._notes_box = VerticalScroll(self._notes)
+
+    def compose(self) -> ComposeResult:
+        yield from (self._title, self._banner, self._values, self._pages, self._chart, self._rows, self._notes_box)
+        yield Footer(compact=True)
+
+    def on_mount(self) -> None:
+        self._title.show(ANALYSES[self._analysis].title)
+        self._find()
+
+    def on_resize(self) -> None:
+        self._redraw()
+
+    @work(exclusive=True)
+    async def _find(self) -> None:
+        try:
+            self._finding = await asyncio.to_thread(
+                find, self._store, self._analysis, self._scope, self._folders, self._texts
+            )
+        except (ClayhopError, OSError) as error:
+            self._finding = None
+            self._banner.announce(f"{error}" + "  (o: options)" * bool(self._texts))
+        self._redraw()
+
+    def _redraw(self) -> None:
+        finding, unit = self._finding, self._preferences.unit
+        for part in (self._values, self._pages, self._chart, self._rows, self._notes_box):
+            part.display = bool(finding)
+        if not finding:
+            return
+        self._title.show(finding.title, "SIMULATED" if finding.origin == "simulated" else finding.origin)
+        more = f" (and {len(finding.warnings) - 1} more in the notes)" if len(finding.warnings) > 1 else ""
+        self._banner.announce(finding.warnings[0] + more if finding.warnings else "")
+        self._values.show("   ".join(text.replace(" ", "\u00a0") for text in value_lines(finding, unit)))
+        names = [*(f"chart {number}" for number in range(1, len(finding.plots) + 1)), "table", "notes"]
+        self._page %= len(names)
+        self._pages.show(
+            " ".join(f"[{name}]" if at == self._page else name for at, name in enumerate(names)) + f"  in {unit.label}"
+        )
+        self._chart.display = self._page < len(finding.plots)
+        self._notes_box.display = names[self._page] == "notes"
+        self._rows.display = names[self._page] == "table" or (self._chart.display and self.size.height >= _ROOMY_ROWS)
+        if self._chart.display:
+            self._chart.show(chart_of(finding.plots[self._page], unit), blocks=self._preferences.block_charts)
+        self._rows.show(*table_of(finding, unit))
+        self._notes.show("\n\n".join(note_lines(finding)))
+        self.set_focus(None if self._chart.display else self._rows if self._rows.display else self._notes_box)
+
+    def action_turn(self, pages: int) -> None:
+        self._page += pages
+        self._chart.reset_view()
+        self._redraw()
+
+    def action_cursor(self, direction: int) -> None:
+        self._chart.move_cursor(direction)
+
+    def action_zoom(self, factor: float) -> None:
+        self._chart.zoom(factor)
+
+    def action_units(self) -> None:
+        self._preferences.next_unit()
+        self._redraw()
+
+    def action_blocks(self) -> None:
+        self._preferences.block_charts = not self._preferences.block_charts
+        self._redraw()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "options" or bool(self._texts)
+
+    @work
+    async def action_options(self) -> None:
+        fields = {key: (key.replace("_", " ").capitalize(), text) for key, text in self._texts.items()}
+        hints = ["Strains are in percent, and angles in degrees.", *(_HINTS[key] for key in fields if key in _HINTS)]
+        if texts := await self.app.push_screen_wait(Form("Options", "\n".join(hints), fields, lambda texts: texts)):
+            self._texts = texts
+            self._find()
+
+    @work
+    async def action_export(self) -> None:
+        if not (finding := self._finding):
+            return
+
+        def save(name: str) -> Path:
+            path = Path(name.strip()).absolute()
+            try:
+                save_csv(finding_grid(finding, self._preferences.unit), path, overwrite=False)
+            except AlreadyExistsError:
+                raise ClayhopError("The file exists.", "Choose another name.") from None
+            return path
+
+        if path := await self.app.push_screen_wait(
+            Prompt("Export CSV", f"A bare name is saved in {Path.cwd()}", save, f"{self._analysis}.csv")
+        ):
+            self.app.push_screen(Notice("Saved", [str(path)]))
+
+    def action_help(self) -> None:
+        self.app.push_screen(Notice("Keys", [_HELP]))
