@@ -46,7 +46,7 @@ def check_channel(channel: str) -> str:
 
 
 class Workbench:
-    """Holds the rig's ports until it is closed. One thread at a time may use it; any may set `cancelled`."""
+    """Holds the rig's ports until it is closed. One thread at a time may use it; any may set or clear `cancelled`."""
 
     def __init__(self, profile: RigProfile, path: Path) -> None:
         if not profile.roles:
@@ -122,7 +122,6 @@ class Workbench:
                 f"That would end at {end_mm:.2f} mm.", f"The rig's max_travel is {limits.max_travel_mm:g} mm."
             )
         left_mm, sign, remark = abs(distance_mm), math.copysign(1, distance_mm), ""
-        self.cancelled.clear()
         try:
             while left_mm > _JOG_ARRIVED_MM and not self.cancelled.is_set():
                 if sign * (reading.load_n + 3 * (reading.load_n - last.load_n)) >= limits.max_load_n:
@@ -154,7 +153,6 @@ class Workbench:
             raise ClayhopError(f"No device reads the {which} pressure, so it cannot be ramped from here.")
         most_step_kpa = self.profile.apparatus.pressure_rate_kpa_per_s * _TICK_S
         waited = 0
-        self.cancelled.clear()
         while not self.cancelled.is_set() and waited < _PATIENCE_TICKS:
             set_kpa = max(0.0, set_kpa + max(-most_step_kpa, min(most_step_kpa, target_kpa - set_kpa)))
             self._command(f"{which}_control", lambda pump, set_kpa=set_kpa: pump.set_pressure(set_kpa))

@@ -120,13 +120,13 @@ class SerialLine:
             received += self._receive(descriptor, deadline_s - time.monotonic())
         if not mirrored and received:
             self._echoes = received.startswith(request)
-        # Many replies do not say what they answer. After a time-out, this one may be the late one; then ours follows.
+        # Many replies do not say what they answer. After a time-out this may be a late one, so ask again in silence.
         if self._reply_overdue and timeout_s:
-            if self._receive(descriptor, timeout_s):
-                while self._receive(descriptor, timeout_s / 4) and time.monotonic() < deadline_s + 2 * timeout_s:
-                    pass
-                raise DeviceError("garbled", "a reply came late.")
+            while self._receive(descriptor, timeout_s):
+                if time.monotonic() > deadline_s + 2 * timeout_s:
+                    raise DeviceError("garbled", "the line does not fall silent.")
             self._reply_overdue = False
+            return self._exchange(request, parse, timeout_s, mirrored)
         return reply
 
     def _parse(self, request: bytes, received: bytes, parse: Parser[Reply], mirrored: bool) -> Reply | None:

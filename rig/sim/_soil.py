@@ -34,7 +34,7 @@ class Soil(Table, frozen=True, kw_only=True):
     creep_ratio: _Ratio = 0.0
     k0: Annotated[float, Meta(ge=0.2, le=0.95)] = 0.6
     skempton_a: Annotated[float, Meta(ge=0, le=2)]
-    shear_pore_pressure_ratio: Annotated[float, Meta(ge=-2, le=1)] = 0.0
+    shear_pore_pressure_ratio: Annotated[float, Meta(ge=-0.8, le=1)] = 0.0
     generation_strain_pct: Positive = 2.0
     rate_sensitivity: Annotated[float, Meta(ge=0, le=0.15)] = 0.0
     reference_stress_kpa: Positive | None = None

@@ -173,7 +173,9 @@ class SimulatedSpecimen:
         self._unsheared_height_mm: float = self._first_height_mm * kept ** (1 / 3)
         self._area_mm2: float = self._first_volume_mm3 * kept / self._unsheared_height_mm / (1 - self._state.strain)
         share = mobilised / (mobilised + soil.generation_strain_pct / 100)
-        self._generated_kpa: float = soil.shear_pore_pressure_ratio * (math.exp(peak) - _FLOOR_KPA) * share
+        # Dilatancy fades with the present stress, or it would hold a swollen sand together like cohesion.
+        stress_kpa = math.exp(peak if soil.shear_pore_pressure_ratio > 0 else packing) - _FLOOR_KPA
+        self._generated_kpa: float = soil.shear_pore_pressure_ratio * stress_kpa * share
 
     def _change_fabric(self, drain_open: bool) -> None:
         soil, state, fabric, step_s = self._soil, self._state, self._fabric, self._fabric_owed_s

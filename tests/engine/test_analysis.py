@@ -121,5 +121,5 @@ def test_the_half_time_ignores_water_that_leaves_at_once_and_refuses_an_unfinish
     factors = 0.197 * times_s / 400
     terms = np.pi * (np.arange(200)[:, None] + 0.5)
     outflow_mm3 = 500 + 5000 * (1 - (2 / terms**2 * np.exp(-(terms**2) * factors)).sum(axis=0))
-    assert half_time_s(times_s, outflow_mm3) == pytest.approx(400, rel=0.02)
-    assert half_time_s(times_s[times_s < 500], outflow_mm3[times_s < 500]) is None
+    assert half_time_s(times_s, outflow_mm3, "one end") == pytest.approx(400, rel=0.02)
+    assert half_time_s(times_s[times_s < 500], outflow_mm3[times_s < 500], "one end") is None

@@ -281,16 +281,16 @@ def test_a_full_disk_trips_and_loses_nothing(simulated, monkeypatch):
     assert_latched_until_resumed(driver)
     driver.runner._commit()
     results = driver.results
-    assert np.diff(results.readings()["time_s"][-100:]).max() <= 5
+    assert np.diff(results.readings()["time_s"][-100:]).max() <= 6  # rows are 5 s apart, on ticks of up to 2 s
     assert results.damage == []
 
 
 def test_a_step_of_the_wall_clock_is_noted_and_moves_no_timer(simulated, monkeypatch):
     _, driver = simulated
-    elapsed_s, now = driver.progress.timer.elapsed_s, time.time
+    started_s, now = driver.sequencer.time_s - driver.progress.timer.elapsed_s, time.time
     monkeypatch.setattr(time, "time", lambda: now() - 3600)
     assert_recovered(driver, "clock stepped by -3600")
-    assert driver.progress.timer.elapsed_s == elapsed_s + 31
+    assert driver.progress.timer.elapsed_s == driver.sequencer.time_s - started_s
 
 
 def test_an_error_in_a_stage_leads_to_the_safe_state(simulated, capsys):

@@ -48,7 +48,7 @@ async def test_a_manual_rig_asks_and_takes_typed_readings(store):
         await pilot.press("enter", "0", "enter", *"-5", "enter", "x", "enter", "0", "enter", "0", "enter")
         await sees(pilot, "'x' is not a plain number", "Volume (mL)")
         await pilot.press("ctrl+u", "0", "enter")
-        await sees(pilot, "Shut the drain.", "Set the cell pressure to 10.0 kPa.")
+        await sees(pilot, "Shut the drain.", "Set the cell pressure to 0.0 kPa.")
         await pilot.press("enter")
         await sees(pilot, "Do these")
         await pilot.press("enter")

@@ -58,7 +58,7 @@ async def test_charts_have_blocks_a_cursor_and_zoom(store):
         await pilot.press("plus")
         await sees(pilot, "zoom ×2")
         await pilot.press("right")
-        await sees(pilot, "strain (%) 5.625: high 223")
+        await sees(pilot, "strain (%) 5.625: high 222")
         await pilot.resize_terminal(20, 8)
         await pilot.resize_terminal(*LARGE)
         await sees(pilot, "▲ high")

@@ -19,9 +19,10 @@ from store._catalog import Store
 from store._columns import CHANNEL_UNITS, CHANNELS
 from store._errors import ClayhopError
 from store._stamps import local_time
+from store._text import plain
 from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, Dimension, parse_quantity
 from tui._setup import open_workbench
-from tui._wording import calibration_lines, number, plain
+from tui._wording import calibration_lines, number
 from tui.screens._dialogs import Confirmation, Notice, Prompt
 from tui.widgets._bars import Banner, Text, TitleBar
 from tui.widgets._row_list import RowList
@@ -134,6 +135,9 @@ class RigScreen(Screen[None]):
     async def _do(self, job: Callable[[], str], doing: str) -> None:
         self._answer.show(doing)
         self._moving = True
+        if self._bench:
+            # Here and not in the job, or a stop pressed while the job awaits its turn would be lost.
+            self._bench.cancelled.clear()
         try:
             self._answer.show(await self._in_turn(job))
         except ClayhopError as error:
