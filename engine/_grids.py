@@ -1,20 +1,20 @@
 """A run's table, points, readings and events, laid out for export. Every row says where the data came from."""
 
 import math
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from engine._results import RunResults
 from engine.analysis._table import StrengthRow, strength_table
 from store._errors import ClayhopError
 from store._export import Cell, Grid
+from store._readings import Columns
 from store._records import curve_name
 from store._units import StressUnit
 
-Exportable = Literal["table", "points", "readings", "events"]
 
-
-def _in_unit(run: RunResults, unit: StressUnit, headings: Sequence[str], rows: Sequence[Sequence[Cell]]) -> Grid:
+def _in_unit(run: RunResults, unit: StressUnit, headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Grid:
     factors = [unit.kpa if heading.endswith("_kpa") else 1.0 for heading in headings]
     return Grid(
         [*(heading.replace("_kpa", f"_{unit.suffix}") for heading in headings), "origin"],
@@ -56,7 +56,7 @@ def table_grid(
     return _in_unit(run, unit, headings, lines)
 
 
-def export_grid(run: RunResults, what: Exportable, unit: StressUnit, strains_pct: Sequence[float] | None) -> Grid:
+def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Sequence[float] | None) -> Grid:
     if what == "table":
         if reason := run.why_no_table():
             raise ClayhopError(reason, "The readings can still be exported.")
@@ -89,4 +89,21 @@ def export_grid(run: RunResults, what: Exportable, unit: StressUnit, strains_pct
     columns = run.readings()
     if not len(columns["time_s"]):
         raise ClayhopError("This run has no readings.", "Export its points or its table.")
-    return _in_unit(run, unit, list(columns), list(zip(*(values.tolist() for values in columns.values()), strict=True)))
+    columns = {name: values for name, values in columns.items() if name == "time_s" or np.isfinite(values).any()}
+    beside = ["curve", "point_strain_pct", "point_sigma1_eff_kpa", "point_deviator_kpa", "status", "flags"]
+    return _in_unit(run, unit, [*columns, *beside * bool(run.analysis.points)], _readings_with_points(run, columns))
+
+
+def _readings_with_points(run: RunResults, columns: Columns) -> Iterator[list[Cell]]:
+    """Each point stands beside the reading at its time, so that the file imports back to the same table."""
+    points, count, row = run.analysis.points, len(columns["time_s"]), -1
+    beside: dict[int, list[Cell]] = {}
+    for number, point in enumerate(points):
+        at_its_time = int(np.searchsorted(columns["time_s"], point.time_s)) if point.time_s else 0
+        row = min(max(row + 1, at_its_time), count - len(points) + number)
+        beside[row] = [curve_name(point.curve, run.analysis.curve_count), point.strain_pct, point.sigma1_eff_kpa]
+        beside[row] += [point.deviator_kpa, point.status, " ".join(point.flags)]
+    nothing: list[Cell] = [None] * 6 if points else []
+    for start in range(0, count, 50_000):
+        block = zip(*(values[start : start + 50_000].tolist() for values in columns.values()), strict=True)
+        yield from ([*cells, *beside.get(row, nothing)] for row, cells in enumerate(block, start))

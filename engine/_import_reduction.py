@@ -1,5 +1,6 @@
 """Gets strain, q and σ1′ out of whichever channels a file has."""
 
+import contextlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +17,7 @@ from store.importers._channels import Channels
 # Travel without load that is shorter than this share of the height is only noise at the start.
 _LEAD_IN_SHARE = 0.0005
 _LARGEST_STRAIN_PCT = 60.0
+_NO_BACK_PRESSURE_KPA = 5.0
 
 
 class ImportCorrections(Table, frozen=True, kw_only=True):
@@ -28,11 +30,10 @@ class ImportCorrections(Table, frozen=True, kw_only=True):
 
 @dataclass
 class Reduced:
-    """`columns` are named as in readings.csv. `notes` say how the file was understood."""
+    """`columns` are named as in readings.csv."""
 
     columns: dict[str, Array] = field(default_factory=dict)
     void_ratio_change_pct: Array | None = None
-    notes: list[str] = field(default_factory=list)
 
 
 def reduce_channels(channels: Channels, specimen: Specimen | None, settings: ImportCorrections | None) -> Reduced:
@@ -60,7 +61,7 @@ def reduce_channels(channels: Channels, specimen: Specimen | None, settings: Imp
         columns["strain_pct"] = channels.values("strain")
     if not from_load:
         columns["deviator_kpa"] = _own_deviator(channels)
-    columns["sigma1_eff_kpa"] = _sigma1_eff(channels, reduced)
+    columns["sigma1_eff_kpa"] = _sigma3_eff(channels, reduced) + columns["deviator_kpa"]
     if (np.abs(columns["strain_pct"]) > _LARGEST_STRAIN_PCT).any():
         raise ClayhopError(
             f"The strain reaches {np.nanmax(np.abs(columns['strain_pct'])):.0f} %.",
@@ -77,22 +78,49 @@ def _own_deviator(channels: Channels) -> Array:
     return channels.values("axial_stress") - channels.values("cell")
 
 
-def _sigma1_eff(channels: Channels, reduced: Reduced) -> Array:
-    columns = reduced.columns
-    if channels.has("sigma1_eff"):
-        return channels.values("sigma1_eff")
-    if channels.has("sigma3_eff"):
-        return channels.values("sigma3_eff") + columns["deviator_kpa"]
-    if not channels.has("cell"):
-        raise channels.missing("σ1′, σ3′ or the cell pressure", "cell=4:kPa")
-    if not (channels.has("pore") or channels.has("excess_pore")):
-        raise channels.missing("the pore pressure", "pore=5:kPa")
-    excess = not channels.has("pore") or channels.was_mapped("excess_pore")
-    if excess:
-        reduced.notes.append("Pore pressure is an excess, so the cell pressure is taken as net of back pressure.")
-    columns["cell_kpa"] = channels.values("cell")
-    columns["pore_kpa"] = channels.values("excess_pore" if excess else "pore")
-    return columns["cell_kpa"] - columns["pore_kpa"] + columns["deviator_kpa"]
+def _sigma3_eff(channels: Channels, reduced: Reduced) -> Array:
+    columns, deviator_kpa = reduced.columns, reduced.columns["deviator_kpa"]
+    has_pore = channels.has("pore") or channels.has("excess_pore")
+    by_hand = any(map(channels.was_mapped, ("cell", "pore", "excess_pore"))) and channels.has("cell") and has_pore
+    if not by_hand and any(map(channels.has, ("sigma1_eff", "sigma3_eff", "p_eff"))):
+        with contextlib.suppress(ClayhopError):
+            columns |= {f"{role}_kpa": channels.peek(role) for role in ("cell", "pore") if channels.has(role)}
+        if channels.has("sigma3_eff") and (channels.was_mapped("sigma3_eff") or not channels.has("sigma1_eff")):
+            return channels.values("sigma3_eff")
+        if channels.has("sigma1_eff"):
+            return channels.values("sigma1_eff") - deviator_kpa
+        return channels.values("p_eff") - deviator_kpa / 3
+    if not (channels.has("cell") or channels.has("p")):
+        raise channels.missing("σ1′, σ3′, p′ or the cell pressure", "cell=4:kPa")
+    columns["cell_kpa"] = channels.values("cell") if channels.has("cell") else channels.values("p") - deviator_kpa / 3
+    columns["pore_kpa"] = _pore_kpa(channels)
+    return columns["cell_kpa"] - columns["pore_kpa"]
+
+
+def _pore_kpa(channels: Channels) -> Array:
+    back_kpa = (
+        channels.values("back") if channels.has("back") and not channels.has("pore") else np.zeros(len(channels.lines))
+    )
+    if channels.has("pore") and not channels.was_mapped("excess_pore"):
+        pore_kpa = channels.values("pore")
+        if abs(pore_kpa[np.isfinite(pore_kpa).argmax()]) < _NO_BACK_PRESSURE_KPA:
+            channels.note(
+                "The pore pressure starts near zero. It is taken from the cell pressure as it stands, which is "
+                "right unless it is an excess and the cell pressure includes a back pressure."
+            )
+        return pore_kpa
+    if channels.has("excess_pore"):
+        if not channels.has("back"):
+            channels.note("Pore pressure is an excess, so the cell pressure is taken as net of back pressure.")
+        return channels.values("excess_pore") + back_kpa
+    if not channels.has("back") and sum(map(len, channels.mapping.candidates.values())) < sum(
+        map(bool, channels.sheet.headings)
+    ):
+        raise channels.missing(
+            "the pore pressure", "pore=5:kPa; or, if the stresses are effective, --map sigma3_eff=4:kPa"
+        )
+    channels.note("Warning: there is no pore pressure, so the test is taken as drained and its stresses as effective.")
+    return back_kpa
 
 
 def _reduce_raw(channels: Channels, specimen: Specimen | None, settings: ImportCorrections, reduced: Reduced) -> None:
@@ -112,10 +140,10 @@ def _reduce_raw(channels: Channels, specimen: Specimen | None, settings: ImportC
         raise ClayhopError("No row has both a load and a displacement.", "Check the columns with --map.")
     if np.median(travel_mm[known]) < travel_mm[known[0]] and np.median(load_n[known]) >= 0:
         travel_mm = -travel_mm
-        reduced.notes.append("The displacement falls while the load pushes, so its sign is reversed.")
+        channels.note("The displacement falls while the load pushes, so its sign is reversed.")
     start = int(known[_start_of_shear(load_n[known], travel_mm[known], specimen)]) if has_travel else 0
     if start != known[0] and has_travel:
-        reduced.notes.append(f"Strain is counted from line {channels.lines[start]}, where the load starts to rise.")
+        channels.note(f"Strain is counted from line {channels.lines[start]}, where the load starts to rise.")
     apparatus = settings.apparatus
     pore_kpa = channels.values("pore") if apparatus.movement_with_pore_pressure_mm_per_kpa else np.zeros_like(load_n)
     time_s = np.nan_to_num(columns["time_s"])
@@ -140,7 +168,7 @@ def _reduce_raw(channels: Channels, specimen: Specimen | None, settings: ImportC
     applied = describe_corrections(settings.corrections, apparatus, has_volume=channels.has("volume"))
     if settings.hanger_load_n:
         applied.append(f"{settings.hanger_load_n:g} N on a hanger with a lever ratio of {apparatus.lever_ratio:g}")
-    reduced.notes.append(f"Corrected for: {', '.join(applied)}.")
+    channels.note(f"Corrected for: {', '.join(applied)}.")
 
 
 def _start_of_shear(load_n: Array, travel_mm: Array, specimen: Specimen) -> int:

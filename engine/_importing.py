@@ -1,8 +1,8 @@
 """Makes a run folder from a table, labelled points or a raw log."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -10,17 +10,20 @@ import numpy as np
 from msgspec.structs import replace
 
 from engine._import_reduction import ImportCorrections, Reduced, reduce_channels
+from engine._import_stages import choose_stage, compare_with_raw, zero_the_strain
 from engine.analysis._hop_finder import find_points
 from engine.analysis._table import FLAG_MEANINGS
 from store._catalog import Store, slug
-from store._columns import COLUMNS, HEADER, encode_row
-from store._errors import ClayhopError
+from store._columns import encode_columns
+from store._errors import ClayhopError, describe_os_error
+from store._files import blocks_of, replace_file
 from store._folder import READINGS_FILE, RunFolder
 from store._manifest import Imported, Manifest, Origin, Outcome
 from store._plan import Specimen
 from store._records import Event, Point, point_event
+from store._schema import Table, decode_table
 from store._stamps import now_utc, software_version, user_name
-from store._toml import dump_document
+from store._toml import dump_document, find_document, read_document
 from store.importers._channels import Channels
 
 Layout = Literal["table", "points", "log"]
@@ -30,11 +33,37 @@ _MOST_CURVES = 12
 _ROW_S = 10.0
 
 
+class SavedMapping(Table, frozen=True, kw_only=True):
+    """How to read files of one kind."""
+
+    maps: tuple[str, ...] = ()
+    sheet: str = ""
+    stage: int | None = None
+
+    def save(self, store: Store, name: str) -> Path:
+        path = store.root / "mappings" / f"{slug(name)}.toml"
+        if path.exists():
+            raise ClayhopError(
+                f"There is already a mapping called '{path.stem}'.", f"Choose another name, or delete {path}."
+            )
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            replace_file(path, dump_document(self))
+        except OSError as error:
+            raise describe_os_error(error) from None
+        return path
+
+    @classmethod
+    def load(cls, store: Store, name: str) -> "SavedMapping":
+        return read_document(find_document(name, store.mappings(), "saved mapping"), cls)
+
+
 @dataclass(frozen=True)
 class ImportRequest:
     path: Path
-    maps: Sequence[str] = ()
-    specimen: Specimen | None = None
+    mapping: SavedMapping = field(default_factory=SavedMapping)
+    height: str = ""
+    diameter: str = ""
     corrections: ImportCorrections | None = None
     title: str = ""
     origin: Origin = "imported"
@@ -42,51 +71,86 @@ class ImportRequest:
     consolidation_kpa: float | None = None
 
 
-def import_file(store: Store, request: ImportRequest) -> tuple[RunFolder, list[str]]:
-    """The new run, and notes on how the file was understood. A failure leaves nothing behind."""
+def _find_specimen(request: ImportRequest, channels: Channels) -> Specimen | None:
+    size = {key: text for key, text in (("height", request.height), ("diameter", request.diameter)) if text}
+    stated = {
+        "height": channels.length_in_preamble_mm("height", "length"),
+        "diameter": channels.length_in_preamble_mm("diameter"),
+    }
+    taken = {key: f"{length_mm:g} mm" for key, length_mm in stated.items() if length_mm and key not in size}
     try:
-        channels = Channels(request.path, request.maps)
-        reduced = reduce_channels(channels, request.specimen, request.corrections)
-        layout, points = _read_points(channels, reduced)
+        specimen = decode_table(taken | size, Specimen) if size or len(taken) == 2 else None
     except ClayhopError as error:
-        raise error if error.key == str(request.path) else error.within(request.path) from None
-    notes = [channels.describe(), *reduced.notes]
-    simulated = "simulated" in channels.texts("origin")
-    now, name = now_utc(), request.path.name
-    manifest = Manifest(
-        title=request.title or request.path.stem,
-        origin="simulated" if simulated else request.origin,
-        source=request.source,
-        created=now,
-        created_by=user_name(),
-        software_version=software_version(),
-        outcome=Outcome(state="finished", reason=f"Imported from {name}.", at=now),
-        imported=Imported(
-            file=name, layout=layout, specimen=request.specimen, consolidation_kpa=request.consolidation_kpa
-        ),
-    )
-    events = [Event(0.0, "imported", text) for text in (f"Imported {name} as a {layout} file.", *notes)]
-    events += [
-        point_event(
-            point,
-            f"Point {point.number}: q {point.deviator_kpa:.1f} kPa at {point.strain_pct:.3f} %.",
-            point.time_s or 0.0,
+        if not size:
+            return None
+        raise ClayhopError(error.cause.replace("This key", "It"), error.mend, f"--{error.key}") from None
+    if specimen and taken and not channels.has("deviator", "strain"):
+        channels.note(
+            f"The size is the preamble's, {' and '.join(taken.values())}. If consolidation changed it, "
+            "give --height and --diameter."
         )
-        for point in points
-    ]
-    files = {f"original/{slug(request.path.stem)}.{slug(request.path.suffix or 'txt')}": request.path.read_bytes()}
-    if layout == "log":
-        files[READINGS_FILE] = _readings_file(reduced)
-    if request.corrections:
-        files["corrections.toml"] = dump_document(request.corrections)
-    return store.create(manifest, events, files), notes
+    return specimen
 
 
-def _readings_file(reduced: Reduced) -> bytes:
-    count = len(reduced.columns["strain_pct"])
-    columns = {"stage": np.ones(count)} | reduced.columns
-    rows = np.column_stack([columns.get(name, np.full(count, np.nan)) for name in COLUMNS])
-    return HEADER + b"".join(map(encode_row, rows.tolist()))
+class Import:
+    """A file, read and understood but not yet stored. `channels` is there as soon as its table is found."""
+
+    def __init__(self, request: ImportRequest) -> None:
+        self._request = request
+        self.channels: Channels | None = None
+        self.notes: list[str] = []
+
+    def read(self) -> None:
+        request = self._request
+        try:
+            self.channels = channels = Channels(request.path, request.mapping.maps, request.mapping.sheet)
+            self._specimen = _find_specimen(request, channels)
+            self._b_value = choose_stage(channels, request.mapping.stage)
+            self.reduced = reduce_channels(channels, self._specimen, request.corrections)
+            zero_the_strain(channels, self.reduced)
+            self._layout, self._points = _read_points(channels, self.reduced)
+            compare_with_raw(channels, self.reduced, self._specimen)
+        except ClayhopError as error:
+            raise error if error.key == str(request.path) else error.within(request.path) from None
+        self._origin: Origin = "simulated" if "simulated" in channels.texts("origin") else request.origin
+        self.notes = [channels.describe(), *channels.notes]
+
+    def store_in(self, store: Store) -> RunFolder:
+        """A failure leaves nothing behind."""
+        request, now, name = self._request, now_utc(), self._request.path.name
+        manifest = Manifest(
+            title=request.title or request.path.stem,
+            origin=self._origin,
+            source=request.source,
+            created=now,
+            created_by=user_name(),
+            software_version=software_version(),
+            outcome=Outcome(state="finished", reason=f"Imported from {name}.", at=now),
+            imported=Imported(
+                file=name, layout=self._layout, specimen=self._specimen, consolidation_kpa=request.consolidation_kpa
+            ),
+        )
+        events = [Event(0.0, "imported", text) for text in (f"Imported {name} as a {self._layout} file.", *self.notes)]
+        if self._b_value:
+            events.append(
+                Event(0.0, "b_check", f"B = {self._b_value:.3f}, from the file.", data={"b_value": self._b_value})
+            )
+        events += [
+            point_event(
+                point,
+                f"Point {point.number}: q {point.deviator_kpa:.1f} kPa at {point.strain_pct:.3f} %.",
+                point.time_s or 0.0,
+            )
+            for point in self._points
+        ]
+        files: dict[str, bytes | Iterable[bytes]] = {
+            f"original/{slug(request.path.stem)}.{slug(request.path.suffix or 'txt')}": blocks_of(request.path)
+        }
+        if self._layout == "log":
+            files[READINGS_FILE] = encode_columns(self.reduced.columns)
+        if request.corrections:
+            files["corrections.toml"] = dump_document(request.corrections)
+        return store.create(manifest, events, files)
 
 
 def _read_points(channels: Channels, reduced: Reduced) -> tuple[Layout, list[Point]]:
@@ -94,42 +158,39 @@ def _read_points(channels: Channels, reduced: Reduced) -> tuple[Layout, list[Poi
     whole = np.isfinite(values.sum(axis=1))
     if whole.sum() < 2:
         raise ClayhopError("Fewer than two rows have a strain, a q and a σ1′.", "Check the columns with --map.")
+    carries_points = channels.has("point_strain", "point_deviator", "point_sigma1_eff", "curve")
     # A log may start before shear does.
-    first_whole = int(whole.argmax()) if channels.has("time") and not channels.has("curve") else 0
+    first_whole = int(whole.argmax()) if channels.has("time") and (carries_points or not channels.has("curve")) else 0
     unused = sorted([*channels.passed_over, *channels.lines[first_whole:][~whole[first_whole:]].tolist()])
     if unused:
-        reduced.notes.append(f"Lines without all the numbers were not used: {len(unused)}, first line {unused[0]}.")
-    rows_at_strain = Counter(values[whole, 0].tolist())
-    paired = sum(count for count in rows_at_strain.values() if 1 < count <= _MOST_CURVES) / whole.sum()
+        channels.note(f"Warning: {len(unused)} line(s) without all the numbers were not used, first line {unused[0]}.")
+    if carries_points:
+        values = np.column_stack([channels.values(f"point_{role}") for role in ("strain", "deviator", "sigma1_eff")])
+        whole = np.isfinite(values.sum(axis=1))
+    counts = np.unique(values[whole, 0], return_counts=True)[1]
+    paired = counts[(counts > 1) & (counts <= _MOST_CURVES)].sum() / max(whole.sum(), 1)
     if not channels.has("curve") and (channels.has("time") or paired < 0.75 or not _levels_differ(values[whole])):
         return "log", _find_log_points(channels, reduced)
-    rows = zip(
-        values.tolist(),
-        channels.texts("flags"),
-        channels.texts("status"),
-        reduced.columns["time_s"].tolist(),
-        strict=True,
-    )
+    flags, statuses, times_s = channels.texts("flags"), channels.texts("status"), reduced.columns["time_s"]
     points = {
         index: Point(
             number=0,
             curve=0,
-            strain_pct=round(strain_pct, 10),
-            deviator_kpa=deviator_kpa,
-            sigma1_eff_kpa=sigma1_eff_kpa,
-            time_s=time_s if np.isfinite(time_s) else None,
-            flags=tuple(flag for flag in flags.split() if flag in (*FLAG_MEANINGS, "manual")),
-            status="discarded" if status.lower() in ("discarded", "left out") else "accepted",
+            strain_pct=round(float(values[index, 0]), 10),
+            deviator_kpa=float(values[index, 1]),
+            sigma1_eff_kpa=float(values[index, 2]),
+            time_s=float(times_s[index]) if np.isfinite(times_s[index]) else None,
+            flags=tuple(flag for flag in (flags[index].split() if flags else ()) if flag in (*FLAG_MEANINGS, "manual")),
+            status="discarded" if statuses and statuses[index].lower() in ("discarded", "left out") else "accepted",
         )
-        for index, ((strain_pct, deviator_kpa, sigma1_eff_kpa), flags, status, time_s) in enumerate(rows)
-        if whole[index]
+        for index in np.flatnonzero(whole).tolist()
     }
-    tabulated = not channels.has("curve") or paired == 1
+    tabulated = not carries_points and (not channels.has("curve") or paired == 1)
     curves = _curves_by_rank(points) if tabulated else _curves_by_label(points, channels)
     numbered = [
         replace(point, number=number, curve=curves[index]) for number, (index, point) in enumerate(points.items(), 1)
     ]
-    return "table" if tabulated else "points", numbered
+    return "log" if carries_points else "table" if tabulated else "points", numbered
 
 
 def _levels_differ(values: np.ndarray) -> bool:
@@ -159,10 +220,10 @@ def _curves_by_label(points: dict[int, Point], channels: Channels) -> dict[int, 
         if not labels[index]:
             raise ClayhopError("The point has no curve label.", "Fill it in.", f"line {channels.lines[index]}")
         stresses_kpa[labels[index]].append(point.sigma1_eff_kpa)
-    if not 2 <= len(stresses_kpa) <= _MOST_CURVES:
+    if not 1 <= len(stresses_kpa) <= _MOST_CURVES:
         raise ClayhopError(
             f"The curve column has {len(stresses_kpa)} different labels.",
-            f"Give all the points of one level the same label; a test has 2 to {_MOST_CURVES} levels.",
+            f"Give all the points of one level the same label; a test has up to {_MOST_CURVES} levels.",
         )
     order = sorted(stresses_kpa, key=lambda label: -float(np.median(stresses_kpa[label])))
     return {index: order.index(labels[index]) for index in points}
@@ -182,7 +243,7 @@ def _find_log_points(channels: Channels, reduced: Reduced) -> list[Point]:
     stresses = [columns[name] for name in ("strain_pct", "deviator_kpa", "sigma1_eff_kpa")]
     points = find_points(np.column_stack([time_s, *stresses, void_change_pct]))
     if not points:
-        reduced.notes.append(
+        channels.note(
             "σ1′ does not hop between levels, so there is no CFS table. If these rows are points, add a curve column."
         )
         return []
@@ -191,7 +252,7 @@ def _find_log_points(channels: Channels, reduced: Reduced) -> list[Point]:
         for curve in sorted({point.curve for point in points})
     ]
     unsettled = sum("unsettled" in point.flags for point in points)
-    reduced.notes.append(
+    channels.note(
         f"Found levels at {', '.join(f'{level:.1f}' for level in levels_kpa)} kPa and {len(points)} points, "
         f"{unsettled} of them unsettled."
     )

@@ -9,7 +9,7 @@ import re
 import secrets
 import shutil
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -105,6 +105,9 @@ class Store:
     def plans(self) -> dict[str, Path]:
         return documents_in(_PACKAGE / "templates", self.root / "plans")
 
+    def mappings(self) -> dict[str, Path]:
+        return documents_in(self.root / "mappings")
+
     def rigs(self) -> dict[str, Path]:
         return documents_in(_PACKAGE / "rigs", self.root / "rigs")
 
@@ -126,7 +129,9 @@ class Store:
             close if close.endswith("?") else "`clayhop list` shows the names; --runs picks another store.",
         )
 
-    def create(self, manifest: Manifest, events: Sequence[Event], files: Mapping[str, bytes]) -> RunFolder:
+    def create(
+        self, manifest: Manifest, events: Sequence[Event], files: Mapping[str, bytes | Iterable[bytes]]
+    ) -> RunFolder:
         """Makes a run folder whole or not at all."""
         contents = {
             MANIFEST_FILE: dump_document(manifest),

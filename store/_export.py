@@ -1,14 +1,17 @@
-"""Writes tables as CSV."""
+"""Writes tables as CSV, and saves exports without harm."""
 
 import csv
+import io
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO
 
 from store._errors import ClayhopError, describe_os_error
+from store._files import replace_file
 from store._folder import MANIFEST_FILE
+from store._text import plain
 
 Cell = float | int | str | None
 
@@ -19,32 +22,40 @@ class Grid:
     rows: Iterable[Sequence[Cell]]
 
 
-def _cell_text(cell: Cell) -> str:
+def _cell_text(cell: Cell, decimal_mark: str) -> str:
     if isinstance(cell, str):
+        text = plain(cell).strip()
         # A spreadsheet would run it as a formula.
-        return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-    return f"{cell:z.10g}" if cell is not None and math.isfinite(cell) else ""
+        return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+    return f"{cell:z.10g}".replace(".", decimal_mark) if cell is not None and math.isfinite(cell) else ""
 
 
-def write_csv(grid: Grid, stream: TextIO) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(grid.headings)
-    writer.writerows(map(_cell_text, row) for row in grid.rows)
+def csv_blocks(grid: Grid, *, semicolons: bool = False) -> Iterator[bytes]:
+    """With semicolons come decimal commas, as the spreadsheets of much of the world expect."""
+    rows = itertools.chain([grid.headings], grid.rows)
+    while block := list(itertools.islice(rows, 5000)):
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter=";" if semicolons else ",", lineterminator="\n")
+        writer.writerows([_cell_text(cell, "," if semicolons else ".") for cell in row] for row in block)
+        yield text.getvalue().encode()
 
 
 class AlreadyExistsError(ClayhopError):
     """The export would overwrite a file."""
 
 
-def save_csv(grid: Grid, path: Path, *, overwrite: bool) -> None:
+def save_file(content: Iterable[bytes], path: Path, *, overwrite: bool) -> None:
     real = path.resolve()
     if real.exists() and any((folder / MANIFEST_FILE).exists() for folder in real.parents[:2]):
         raise ClayhopError(
             "This file belongs to a run folder, and is never overwritten.", "Choose another name.", str(path)
         )
     try:
-        with path.open("w" if overwrite else "x", encoding="utf-8", newline="") as file:
-            write_csv(grid, file)
+        if overwrite and real.is_file():
+            replace_file(real, content)
+            return
+        with path.open("wb" if overwrite else "xb") as file:
+            file.writelines(content)
     except FileExistsError:
         raise AlreadyExistsError("The file exists.", "Choose another name, or add --force.", str(path)) from None
     except OSError as error:

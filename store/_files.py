@@ -6,10 +6,13 @@ import logging
 import os
 import secrets
 import stat
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from store._errors import ClayhopError, describe_os_error
 
+_HELD_BYTES = 2**24
+_LONGEST_LINE = 100_000
 _LOG = logging.getLogger("clayhop")
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -41,16 +44,19 @@ def _decode_legacy(content: bytes, path: Path) -> str:
     return content.decode("cp1252", errors="replace")
 
 
+def _check_size(path: Path, max_bytes: int) -> None:
+    if path.stat().st_size > max_bytes:
+        raise ClayhopError(
+            f"The file is larger than {max_bytes // 2**20} MB.", "Check that it is the right one.", str(path)
+        )
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """A text file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
     try:
-        if path.stat().st_size > max_bytes:
-            raise ClayhopError(
-                f"The file is larger than {max_bytes // 2**20} MB.",
-                "Check that it is the right one.",
-                str(path),
-            )
-        content = path.read_bytes()
+        _check_size(path, max_bytes)
+        with path.open("rb") as file:
+            content = file.read(max_bytes)
     except OSError as error:
         raise describe_os_error(error) from None
     try:
@@ -60,6 +66,41 @@ def read_text(path: Path, max_bytes: int) -> str:
     if "\0" in text:
         raise ClayhopError("This is not a text file.", "Save it as plain text, CSV or TOML.", str(path))
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def line_reader(path: Path, max_bytes: int) -> Callable[[], Iterator[str]]:
+    """For a text file that may be too large to hold: something that yields its lines, as often as it is called."""
+    if path.stat().st_size <= _HELD_BYTES:
+        lines = read_text(path, _HELD_BYTES).split("\n")
+        if max(map(len, lines)) > _LONGEST_LINE:
+            raise _line_too_long()
+        return lambda: iter(lines)
+    _check_size(path, max_bytes)
+    with path.open("rb") as start:
+        encoding = _encoding_of(start.read(400))
+
+    def read_lines() -> Iterator[str]:
+        with path.open(encoding=encoding, errors="latin" if encoding == "utf-8-sig" else "replace") as file:
+            while line := file.readline(_LONGEST_LINE + 1):
+                if len(line) > _LONGEST_LINE or "\0" in line:
+                    raise _line_too_long()
+                yield line.rstrip("\n")
+
+    return read_lines
+
+
+def _line_too_long() -> ClayhopError:
+    return ClayhopError(
+        "A line is binary, or over 100,000 characters long.", "Give a text table with one reading a line."
+    )
+
+
+def _as_latin(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("latin", _as_latin)
 
 
 def share_like(folder: Path) -> None:
@@ -77,12 +118,12 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def replace_file(path: Path, content: bytes, *, durable: bool = True) -> None:
+def replace_file(path: Path, content: bytes | Iterable[bytes], *, durable: bool = True) -> None:
     """Readers see the old content or the new, never a part."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         with draft.open("xb") as file:
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
@@ -132,9 +173,13 @@ class AppendLog:
         os.close(self._descriptor)
 
 
-def count_lines(path: Path) -> int:
+def blocks_of(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
-        return sum(block.count(b"\n") for block in iter(lambda: file.read(2**20), b""))
+        yield from iter(lambda: file.read(2**20), b"")
+
+
+def count_lines(path: Path) -> int:
+    return sum(block.count(b"\n") for block in blocks_of(path))
 
 
 def append_once(path: Path, line: bytes) -> None:

@@ -81,6 +81,10 @@ def _decode(value: Any, expected: inspect.Type, dimension: Dimension | None, key
         case inspect.FloatType() | inspect.IntType():
             return _decode_number(value, expected, dimension, key)
         case inspect.LiteralType() if value not in expected.values:
+            if same := [
+                choice for choice in expected.values if str(choice).casefold() == str(value).strip().casefold()
+            ]:
+                return same[0]
             raise ClayhopError(f"'{value}' is not known.", suggest(str(value), map(str, expected.values)), key)
         case inspect.BoolType() if not isinstance(value, bool):
             raise ClayhopError(f"{value!r} is neither true nor false.", "Write true or false, unquoted.", key)
@@ -107,7 +111,7 @@ def _choose(value: object, union: inspect.UnionType, key: str) -> inspect.Type:
     structs = cast(list[inspect.StructType], members)
     by_tag = {str(struct.tag): struct for struct in structs}
     tag_field = str(structs[0].tag_field)
-    tag = str(_require_table(value, key).get(tag_field, ""))
+    tag = str(_require_table(value, key).get(tag_field, "")).strip().lower()
     if tag not in by_tag:
         cause = f"'{tag}' is not known." if tag else "This key is missing."
         raise ClayhopError(cause, suggest(tag, by_tag), _join(key, tag_field))

@@ -12,6 +12,7 @@ from store._schema import Table, TableT, decode_table, encode_table
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2**20
+_LONGEST_LINE, _DEEPEST_KEY = 50_000, 200
 CALIBRATIONS_SUFFIX = ".calibrations.toml"
 
 
@@ -25,8 +26,10 @@ def read_document(path: Path, table_type: type[TableT]) -> TableT:
 
 def parse_document(text: str) -> dict[str, Any]:
     """The document's keys, once its format version is known to be readable."""
+    if any(len(line) > _LONGEST_LINE or line.partition("=")[0].count(".") > _DEEPEST_KEY for line in text.split("\n")):
+        raise ClayhopError("A line is far too long, or a key too deeply nested.", "Check that it is the right file.")
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(text.replace("\u00a0", " "))
     except RecursionError:
         raise ClayhopError("The file is nested too deeply.", "Check that it is the right one.") from None
     except ValueError as error:

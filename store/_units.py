@@ -60,7 +60,7 @@ PRESSURE = Dimension(
     "kpa",
     ("kPa", "kg/cm2", "psi", "tsf", "MPa", "bar"),
     _spellings(
-        ("kpa kn/m2", 1.0),
+        ("kpa kn/m2 kpascal kilopascal kilopascals", 1.0),
         ("pa n/m2", 1e-3),
         ("mpa n/mm2 mn/m2", 1e3),
         ("bar", 100.0),
@@ -75,7 +75,13 @@ LENGTH = Dimension(
     "length",
     "mm",
     ("mm", "cm", "in"),
-    _spellings(("mm", 1.0), ("um", 1e-3), ("cm", 10.0), ("m", 1e3), ("in inch inches", _INCH_MM)),
+    _spellings(
+        ("mm millimetre millimetres millimeter millimeters", 1.0),
+        ("um", 1e-3),
+        ("cm", 10.0),
+        ("m", 1e3),
+        ("in inch inches", _INCH_MM),
+    ),
 )
 AREA = Dimension("area", "mm2", ("mm2", "cm2", "in2"), {"mm2": 1.0, "cm2": 100.0, "in2": _INCH_MM**2})
 VOLUME = Dimension("volume", "mm3", ("mL", "mm3", "cm3"), _spellings(("mm3 ul", 1.0), ("ml cm3 cc", 1e3)))
@@ -83,7 +89,7 @@ FORCE = Dimension(
     "force",
     "n",
     ("N", "kN", "kg", "lbf"),
-    _spellings(("n", 1.0), ("kn", 1e3), ("kg kgf", _KGF_N), ("lb lbf lbs", _LBF_N)),
+    _spellings(("n newton newtons", 1.0), ("kn", 1e3), ("kg kgf", _KGF_N), ("lb lbf lbs", _LBF_N)),
 )
 TIME = Dimension(
     "time",
@@ -132,7 +138,7 @@ def split_unit_suffix(field_name: str) -> tuple[str, Dimension | None]:
 def parse_quantity(text: str, dimension: Dimension) -> float:
     """The value of a text such as '3.65 kg/cm2', in the inside unit."""
     example_unit = dimension.usual_units[0]
-    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).strip().replace("−", "-"))
     if not match:
         raise ClayhopError(f"'{text}' is not a number with a unit.", f'Write it like "10 {example_unit}".')
     number, unit = match.groups()

@@ -1,7 +1,6 @@
 """Words and number formats that the screens and the command line share."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ from store._manifest import Manifest
 from store._profile import Calibration
 from store._records import Event, Status, curve_name
 from store._stamps import local_time
+from store._text import plain
 from store._units import StressUnit, format_duration
 
 if TYPE_CHECKING:
@@ -18,11 +18,6 @@ if TYPE_CHECKING:
     from engine.analysis._table import StrengthRow
 
 RUN_LIST_HEADINGS = ("Run", "State", "Data", "Started")
-
-
-def plain(text: str) -> str:
-    """Names and notes may hold control characters, which a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
 
 
 def number(value: float, decimals: int) -> str:

@@ -6,29 +6,83 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from store._errors import ClayhopError, suggest
-from store._units import DIMENSIONS, FORCE, LENGTH, PRESSURE, STRAIN, TIME, VOLUME, Dimension
+from store._units import AREA, DIMENSIONS, FORCE, LENGTH, PRESSURE, STRAIN, TIME, VOLUME, Dimension
 
 # Each role's dimension, and its usual names as _fold_name leaves them.
-_ROLES: dict[str, tuple[Dimension | None, str]] = {
-    "time": (TIME, "time t elapsed elapsedtime testtime timesincestartoftest"),
-    "displacement": (LENGTH, "displacement axialdisplacement disp axialdisp deformation axialdeformation"),
-    "load": (FORCE, "load axialload force axialforce loadcell deviatorload"),
-    "cell": (PRESSURE, "cell cellpressure confiningpressure radialpressure radialstress sigma3 s3"),
-    "pore": (PRESSURE, "pore porepressure porewaterpressure pwp u"),
-    "excess_pore": (PRESSURE, "excesspore excessporepressure excessporewaterpressure excesspwp deltau du"),
-    "strain": (STRAIN, "strain axialstrain eps eps1 epsa epsilon epsilon1 ea e1"),
-    "deviator": (PRESSURE, "deviator deviatorstress deviatoricstress q sigmad sigma1sigma3"),
-    "axial_stress": (PRESSURE, "axialstress totalaxialstress sigma1 s1"),
-    "sigma1_eff": (PRESSURE, "sigma1eff s1eff effsigma1 effaxialstress majoreffstress effmajorstress"),
-    "sigma3_eff": (PRESSURE, "sigma3eff s3eff effsigma3 effradialstress minoreffstress effminorstress"),
+ROLES: dict[str, tuple[Dimension | None, str]] = {
+    "time": (
+        TIME,
+        "time t elapsed elapsedtime timeelapsed testtime timesincestartoftest timestamp datetime clock "
+        "clocktime tempo zeit tijd tiempo temps",
+    ),
+    "displacement": (
+        LENGTH,
+        "displacement axialdisplacement verticaldisplacement disp axialdisp deformation axialdeformation "
+        "deltah dh lvdt deslocamento",
+    ),
+    "load": (FORCE, "load axialload verticalload force axialforce loadcell deviatorload deviatorforce carga kraft"),
+    "cell": (
+        PRESSURE,
+        "cell cellpressure confiningpressure confiningstress radialpressure radialstress totalradialstress "
+        "chamberpressure sigma3 sigmar sigmac s3 sig3 zelldruck",
+    ),
+    "pore": (PRESSURE, "pore porepressure porewaterpressure pwp u uw poropressao porenwasserdruck"),
+    "excess_pore": (
+        PRESSURE,
+        "excesspore excessporepressure excessporewaterpressure excesspwp deltau du ue changeinporepressure "
+        "porepressurechange",
+    ),
+    "back": (PRESSURE, "back backpressure"),
+    "strain": (
+        STRAIN,
+        "strain axialstrain verticalstrain eps eps1 epsa epsilon epsilon1 epsilona ea e1 deformaxial "
+        "deformacaoaxial deformacionaxial axialdehnung",
+    ),
+    "deviator": (
+        PRESSURE,
+        "deviator deviatorstress deviatoricstress deviatorstressq q sigmad sigma1sigma3 s1s3 "
+        "stressdifference principalstressdifference tensaodesvio",
+    ),
+    "axial_stress": (PRESSURE, "axialstress totalaxialstress verticalstress sigma1 sigmaa s1 sig1"),
+    "sigma1_eff": (
+        PRESSURE,
+        "sigma1eff s1eff sig1eff sigmaaeff effsigma1 effaxialstress axialeffstress effverticalstress "
+        "majoreffstress effmajorstress majorprincipaleffstress",
+    ),
+    "sigma3_eff": (
+        PRESSURE,
+        "sigma3eff s3eff sig3eff sigmareff effsigma3 effradialstress radialeffstress effconfiningpressure "
+        "effconfiningstress minoreffstress effminorstress minorprincipaleffstress",
+    ),
+    "p_eff": (PRESSURE, "peff meaneffstress effmeanstress effcambridgepeff"),
+    "p": (PRESSURE, "p meanstress"),
+    "area": (AREA, "area currentarea correctedarea"),
     # Its sign differs from logger to logger, so it is used only when it is mapped.
     "volume": (VOLUME, ""),
+    "stage": (None, "stage stagenumber stageno"),
+    "b_value": (None, "b bvalue"),
     "curve": (None, "curve level curvelabel curveid curvename label"),
     "status": (None, "status"),
     "flags": (None, "flags"),
     "origin": (None, "origin"),
+    # clayhop's own export of readings carries the points beside them.
+    "point_strain": (STRAIN, "pointstrain"),
+    "point_sigma1_eff": (PRESSURE, "pointsigma1eff"),
+    "point_deviator": (PRESSURE, "pointdeviator"),
+    "ignore": (None, ""),
 }
-_ROLE_OF_NAME = {name: role for role, (_, names) in _ROLES.items() for name in names.split()}
+TEXT_ROLES = ("curve", "status", "flags", "origin")
+_GDS_HEADINGS = {"stagenumber", "timesincestartoftest"}
+_GDS_UNITS = {
+    "time": "s",
+    "pressure": "kPa",
+    "force": "kN",
+    "length": "mm",
+    "strain": "%",
+    "area": "mm2",
+    "volume": "mm3",
+}
+_ROLE_OF_NAME = {name: role for role, (_, names) in ROLES.items() for name in names.split()}
 _SPELLED_OUT = {
     "σ": "sigma",
     "ε": "eps",
@@ -37,19 +91,30 @@ _SPELLED_OUT = {
     "'": "eff",
     "’": "eff",
     "effective": "eff",
+    "prime": "eff",
+    "∆": "delta",
 }
 
 
 @dataclass(frozen=True)
 class Column:
+    role: str
     index: int
     heading: str
     unit: str
-    factor: float
+
+    @property
+    def factor(self) -> float:
+        if (dimension := ROLES[self.role][0]) and not dimension.knows(self.unit):
+            units = "% or fraction" if dimension is STRAIN else dimension.unit_list
+            cause = f"'{self.unit}' is not a unit of {dimension.name}." if self.unit else "It has no unit."
+            mend = f"Give one ({units}) with --map {self.role}={self.index + 1}:{dimension.usual_units[0]}."
+            raise ClayhopError(cause, mend, f"column '{self.heading}'")
+        return dimension.factor(self.unit) if dimension else 1.0
 
 
 def _fold_name(name: str) -> str:
-    text = unicodedata.normalize("NFKC", name).lower()
+    text = unicodedata.normalize("NFKD", name).lower()
     for symbol, word in _SPELLED_OUT.items():
         text = text.replace(symbol, word)
     return re.sub(r"[^a-z0-9]", "", text).replace("sigmaeff1", "sigma1eff").replace("sigmaeff3", "sigma3eff")
@@ -57,7 +122,7 @@ def _fold_name(name: str) -> str:
 
 def split_heading(heading: str) -> tuple[str, str]:
     """'Load (kN)', 'Load [kN]', 'Load, kN' and 'load_kn' all give the name and 'kN'."""
-    if bracketed := re.fullmatch(r"(.*)[(\[]([^()\[\]]*)[)\]]\s*", heading):
+    if bracketed := re.fullmatch(r"(.+)[(\[]([^()\[\]]*)[)\]]\s*", heading):
         return bracketed[1], bracketed[2].strip()
     for gap in re.finditer(r"[\s_,/]+", heading):
         unit = heading[gap.end() :]
@@ -86,8 +151,8 @@ def _parse_map(text: str, headings: Sequence[str]) -> tuple[str, int, str]:
     role = role.strip().lower()
     if not equals:
         raise ClayhopError(f"'{text}' has no '='.", "Write ROLE=COLUMN or ROLE=COLUMN:UNIT.", "--map")
-    if role not in _ROLES:
-        raise ClayhopError(f"'{role}' is not a role.", suggest(role, _ROLES), "--map")
+    if role not in ROLES:
+        raise ClayhopError(f"'{role}' is not a role.", suggest(role, ROLES), "--map")
     name, _, unit = column.rpartition(":")
     if (index := _find_column(column, headings)) is not None:
         return role, index, ""
@@ -101,33 +166,43 @@ class Mapping:
 
     def __init__(self, headings: Sequence[str], maps: Sequence[str]) -> None:
         self._headings = headings
-        mapped = {role: (index, unit) for role, index, unit in (_parse_map(text, headings) for text in maps)}
-        taken = {index for index, _ in mapped.values()}
-        self._candidates: dict[str, list[tuple[int, str]]] = {role: [choice] for role, choice in mapped.items()}
-        for index, heading in enumerate(headings):
-            role = _ROLE_OF_NAME.get(_fold_name(split_heading(heading)[0]))
-            if role and role not in mapped and index not in taken:
-                self._candidates.setdefault(role, []).append((index, ""))
+        given = [_parse_map(text, headings) for text in maps]
+        mapped = {role: (index, unit) for role, index, unit in given if role != "ignore"}
+        names = [_fold_name(split_heading(heading)[0]) for heading in headings]
+        self.is_gds = set(names) >= _GDS_HEADINGS
+        self.candidates: dict[str, list[tuple[int, str]]] = {role: [choice] for role, choice in mapped.items()}
+        for index, name in enumerate(names):
+            role = _ROLE_OF_NAME.get(name) or _ROLE_OF_NAME.get(_fold_name(headings[index]))
+            # 'Deviator stress, q' names its quantity twice.
+            role = role or _ROLE_OF_NAME.get(_fold_name(re.split(r"[,(\[]", headings[index])[0]))
+            if (
+                role
+                and role not in mapped
+                and all(index != each[1] for each in given)
+                and not (self.is_gds and self.has(role))
+            ):
+                self.candidates.setdefault(role, []).append((index, ""))
+        if (
+            len(timed := [each for each in self.candidates.get("time", ()) if TIME.knows(self.unit_of("time", *each))])
+            == 1
+        ):
+            self.candidates["time"] = timed
         self.chosen_by_hand = set(mapped)
-        self.used: dict[str, Column] = {}
 
     def has(self, *roles: str) -> bool:
-        return all(role in self._candidates for role in roles)
+        return all(role in self.candidates for role in roles)
+
+    def unit_of(self, role: str, index: int, mapped_unit: str) -> str:
+        dimension, unit = ROLES[role][0], mapped_unit or split_heading(self._headings[index])[1]
+        return unit or (_GDS_UNITS[dimension.name] if self.is_gds and dimension else "")
 
     def column(self, role: str) -> Column:
-        (index, unit), *rivals = self._candidates[role]
-        heading, dimension = self._headings[index], _ROLES[role][0]
+        (index, unit), *rivals = self.candidates[role]
+        heading = self._headings[index]
         if rivals:
             raise ClayhopError(
                 f"Columns {index + 1} and {rivals[0][0] + 1} ('{heading}', '{self._headings[rivals[0][0]]}') "
                 f"could both be the {role}.",
                 f"Choose with --map {role}={index + 1}.",
             )
-        unit = unit or split_heading(heading)[1]
-        if dimension and not dimension.knows(unit):
-            units = "% or fraction" if dimension is STRAIN else dimension.unit_list
-            cause = f"'{unit}' is not a unit of {dimension.name}." if unit else "It has no unit."
-            mend = f"Give one ({units}) with --map {role}={index + 1}:{dimension.usual_units[0]}."
-            raise ClayhopError(cause, mend, f"column '{heading}'")
-        self.used[role] = Column(index, heading, unit, dimension.factor(unit) if dimension else 1.0)
-        return self.used[role]
+        return Column(role, index, heading, self.unit_of(role, index, unit))

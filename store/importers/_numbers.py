@@ -6,8 +6,9 @@ from typing import Literal
 
 Mark = Literal[".", ","]
 
-_BLANKS = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"}
+_BLANKS = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none", "#div/0!", "#value!", "#ref!", "#num!"}
 _SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
+_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _WITH_MARK = {
     mark: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}")
@@ -24,11 +25,15 @@ def is_blank(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    if _PLAIN.fullmatch(cell):
+        return True
     text = _tidy(cell).removesuffix("%").rstrip()
     return any(pattern.fullmatch(text) for pattern in _WITH_MARK.values())
 
 
 def parse_number(cell: str, mark: Mark) -> float | None:
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = _tidy(cell)
     if not _WITH_MARK[mark].fullmatch(text):
         return None

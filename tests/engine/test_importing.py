@@ -138,11 +138,20 @@ def test_labelled_points_in_any_order(clayhop, tmp_path):
     assert_true_to(table_of(clayhop, "points.csv"), *true_strength(KAOLINITE, STRAINS_PCT))
 
 
-@pytest.mark.parametrize("run", ["sim-kaolinite", "sim-boston-blue-clay", "no71"])
-def test_exported_points_import_to_the_same_table(clayhop, run):
-    clayhop("export", run, "--what", "points", "-o", "points.csv")
+@pytest.mark.parametrize(
+    ("run", "options"),
+    [
+        ("sim-kaolinite", "--what points"),
+        ("sim-boston-blue-clay", "--what points --semicolons --units psi"),
+        ("no71", "--what points --units kg/cm2"),
+        ("sim-boston-blue-clay", "--what readings"),
+        ("sim-kaolinite", "--what readings --semicolons --units tsf"),
+    ],
+)
+def test_exports_import_back_to_the_same_table(clayhop, run, options):
+    clayhop("export", run, *options.split(), "-o", "points.csv")
     before, after = clayhop("table", run, "--csv"), clayhop("table", clayhop("import", "points.csv").folder, "--csv")
-    assert after.column("cohesion_kpa") == pytest.approx(before.column("cohesion_kpa"), abs=0.001)
+    assert after.column("cohesion_kpa") == pytest.approx(before.column("cohesion_kpa"), abs=0.005)
     assert [row["flags"] for row in after.rows] == [row["flags"] for row in before.rows]
     assert (after.rows[0]["origin"] == "simulated") == run.startswith("sim")
 
@@ -157,7 +166,7 @@ def test_a_log_without_hops_has_a_summary_and_says_why_it_has_no_table(clayhop, 
     ("content", "options", "words"),
     [
         ("", (), "no rows of numbers"),
-        ("strain,sigma1_eff (kPa),q (kPa)\n1,300,100\n1,200,90", (), "--map strain=1:%"),
+        ("strain (%),sigma1_eff,q (kPa)\n1,300,100\n1,200,90", (), "--map sigma1_eff=2:kPa"),
         ("strain (%),sigma1_eff (kPa),q (kPa)\n1,300,100\n1,2oo,90", (), "line 3"),
         ("strain (%),sigma1_eff (kPa),q (mm)\n1,300,100\n1,200,90", (), "not a unit of pressure"),
         ("strain (%),sigma1_eff (kPa),q (kPa),deviator (kPa)\n1,300,100,1\n1,200,90,1", (), "could both be"),

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import Parameter
 
 from store._catalog import Store
-from store._export import write_csv
+from store._export import csv_blocks
+from store._text import plain
 from store._units import find_stress_unit
-from tui._wording import plain
-from tui.cli._common import Flag, Json, RunName, TheStore, Units, print_columns, print_json, tell
+from tui.cli._common import Flag, Json, RunName, Semicolons, TheStore, Units, print_columns, print_json, tell
 
 if TYPE_CHECKING:
     from engine._analyses import Scope
@@ -25,6 +25,7 @@ def _option(text: str) -> Parameter:
 @dataclass(frozen=True, kw_only=True)
 class _Output:
     csv: Annotated[Flag, Parameter(help="Print CSV.")] = False
+    semicolons: Semicolons = False
     json: Json = False
     units: Units = "kPa"
 
@@ -69,15 +70,15 @@ def _report(
     store: Store, name: str, scope: "Scope", runs: Sequence[str], texts: dict[str, str], output: _Output | None
 ) -> None:
     from engine._analyses import find, finding_grid, finding_json
-    from tui._finding_text import note_lines, table_of, value_lines
+    from engine._finding_text import note_lines, table_of, value_lines
 
     output = output or _Output()
     unit = find_stress_unit(output.units)
     finding = find(store, name, scope, [store.find(run) for run in runs], texts)
     if output.json:
         print_json(finding_json(finding, unit))
-    elif output.csv:
-        write_csv(finding_grid(finding, unit), sys.stdout)
+    elif output.csv or output.semicolons:
+        sys.stdout.buffer.writelines(csv_blocks(finding_grid(finding, unit), semicolons=output.semicolons))
     else:
         headings, cells, numbers = table_of(finding, unit)
         print(f"{finding.title} ({finding.origin.replace('simulated', 'SIMULATED')}), in {unit.label}")

@@ -10,12 +10,13 @@ from cyclopts import Parameter
 
 from store._catalog import Store
 from store._folder import RunFolder
-from tui._wording import plain
+from store._text import plain
 
 RunName = Annotated[str, Parameter(help="A run's folder or name.")]
 Json = Annotated[bool, Parameter(name="--json", negative="", help="Print JSON.")]
 Units = Annotated[str, Parameter(help="For stresses: kPa, kg/cm2, psi or tsf.")]
 Strains = Annotated[str | None, Parameter(help="In percent, like 0.75,1.5,3.")]
+Semicolons = Annotated[bool, Parameter(negative="", help="Print CSV with semicolons and decimal commas.")]
 Flag = Annotated[bool, Parameter(negative="")]
 # Filled in from --runs, wherever on the line that stands.
 TheStore = Annotated[Store, Parameter(parse=False)]

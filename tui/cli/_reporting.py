@@ -1,29 +1,24 @@
 """Commands that bring data in and give results out. Imports wait until a command needs them."""
 
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
-
-from cyclopts import Parameter
+from typing import TYPE_CHECKING, Literal
 
 from store._catalog import Store
 from store._errors import ClayhopError
-from store._export import save_csv, write_csv
-from store._plan import Specimen
-from store._schema import decode_table
-from store._toml import read_document
-from store._units import PRESSURE, find_stress_unit, parse_quantity, parse_strains
-from tui._wording import flag_legend, number, origin_label, peak_cohesion_text, plain, table_cells
+from store._export import csv_blocks
+from store._text import plain
+from store._units import find_stress_unit, parse_strains
+from tui._wording import flag_legend, number, origin_label, peak_cohesion_text, table_cells
 from tui.cli._common import (
     Flag,
     Json,
     RunName,
+    Semicolons,
     Strains,
     TheStore,
     Units,
     print_columns,
     print_json,
-    print_path,
     tell,
 )
 
@@ -56,6 +51,7 @@ def table(
     units: Units = "kPa",
     truth: Flag = False,
     csv: Flag = False,
+    semicolons: Semicolons = False,
     store: TheStore,
 ) -> None:
     """Print cohesion and friction against strain.
@@ -88,8 +84,8 @@ def table(
         true_values = true_strength(
             results.folder.path, [row.strain_pct for row in rows], results.shear_started_s, results.consolidation_kpa
         )
-    if csv:
-        write_csv(table_grid(results, rows, unit, true_values), sys.stdout)
+    if csv or semicolons:
+        sys.stdout.buffer.writelines(csv_blocks(table_grid(results, rows, unit, true_values), semicolons=semicolons))
     else:
         headings, lines = table_cells(rows, results.analysis.curve_count, unit)
         if true_values is not None:
@@ -136,92 +132,3 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
     if b_values:
         print(f"B {b_values[-1]:.3f}")
     print(peak_cohesion_text(results.analysis, unit) or results.why_no_table())
-
-
-def export(
-    run: RunName,
-    /,
-    *,
-    what: Literal["table", "points", "readings", "events"] = "table",
-    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
-    strains: Strains = None,
-    units: Units = "kPa",
-    force: Flag = False,
-    store: TheStore,
-) -> None:
-    """Write part of a run as CSV.
-
-    Parameters
-    ----------
-    what
-        The part to write.
-    output
-        The file to write; stdout if left out.
-    force
-        Overwrite the file if it exists.
-    """
-    from engine._grids import export_grid
-
-    unit, results = find_stress_unit(units), _open_results(store, run)
-    grid = export_grid(results, what, unit, None if strains is None else parse_strains(strains))
-    _warn_of_damage(results)
-    if output is None or str(output) == "-":
-        write_csv(grid, sys.stdout)
-    else:
-        save_csv(grid, output.expanduser(), overwrite=force)
-        print_path(output)
-
-
-def import_run(
-    file: Path,
-    /,
-    *,
-    height: str | None = None,
-    diameter: str | None = None,
-    maps: Annotated[list[str] | None, Parameter(name="--map", negative="")] = None,
-    corrections: Path | None = None,
-    consolidation: str | None = None,
-    name: str = "",
-    origin: Literal["imported", "published", "simulated"] = "imported",
-    source: str = "",
-    store: TheStore,
-) -> None:
-    """Make a run from a table, labelled points or a raw log, and print its folder.
-
-    Parameters
-    ----------
-    file
-        Delimited text with a heading line.
-    height
-        At the start of shear, like 80mm. Needed with load and displacement.
-    diameter
-        At the start of shear, like 35.8mm.
-    maps
-        ROLE=COLUMN or ROLE=COLUMN:UNIT, for a column whose heading is not understood.
-    corrections
-        A TOML file of corrections to apply to load and displacement.
-    consolidation
-        The consolidation stress, like 3.65kg/cm2, if the file does not start at it.
-    name
-        The run's name; the file's if left out.
-    origin
-        What kind of data this is. It is shown on every screen and export.
-    source
-        Where the data came from.
-    """
-    from engine._import_reduction import ImportCorrections
-    from engine._importing import ImportRequest, import_file
-
-    size = {key: text for key, text in (("height", height), ("diameter", diameter)) if text is not None}
-    try:
-        specimen = decode_table(size, Specimen) if size else None
-    except ClayhopError as error:
-        raise ClayhopError(error.cause.replace("This key", "It"), error.mend, f"--{error.key}") from None
-    stress_kpa = parse_quantity(consolidation, PRESSURE) if consolidation else None
-    settings = read_document(corrections, ImportCorrections) if corrections else None
-    folder, notes = import_file(
-        store, ImportRequest(file, maps or (), specimen, settings, name, origin, source, stress_kpa)
-    )
-    for text in notes:
-        tell(text)
-    print_path(folder.path)

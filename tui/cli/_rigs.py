@@ -15,9 +15,10 @@ from store._columns import CHANNEL_UNITS, CHANNELS
 from store._errors import ClayhopError
 from store._files import replace_file
 from store._profile_files import example_files, read_profile
+from store._text import plain
 from store._toml import dump_document, find_document
 from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, SPEED, parse_plain_number, parse_quantity
-from tui._wording import calibration_lines, number, plain
+from tui._wording import calibration_lines, number
 from tui.cli._common import Flag, TheStore, print_columns, print_path, tell
 
 if TYPE_CHECKING:

@@ -14,8 +14,9 @@ from store._catalog import Store
 from store._commands import send_command
 from store._errors import ClayhopError
 from store._folder import RunFolder
+from store._text import plain
 from store._units import parse_plain_number
-from tui._wording import RUN_LIST_HEADINGS, operator_text, origin_label, plain, run_list_cells, status_line
+from tui._wording import RUN_LIST_HEADINGS, operator_text, origin_label, run_list_cells, status_line
 from tui.cli._common import (
     Flag,
     Json,

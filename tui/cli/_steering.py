@@ -6,9 +6,9 @@ from store._closing import closing_event, closing_texts, parse_closing
 from store._commands import send_command
 from store._errors import ClayhopError
 from store._plan import Plan
+from store._text import plain
 from store._toml import dump_document, read_document
 from store._units import format_duration
-from tui._wording import plain
 from tui.cli._common import RunName, TheStore, open_run, tell
 
 

@@ -12,7 +12,7 @@ from textual.widget import Widget
 from textual.widgets import Input
 
 from store._errors import ClayhopError
-from tui._wording import plain
+from store._text import plain
 from tui.widgets._bars import Text
 from tui.widgets._field import text_input
 

@@ -13,12 +13,13 @@ from textual.screen import Screen
 from textual.widgets import Footer
 
 from engine._analyses import ANALYSES, Scope, find, finding_grid
+from engine._finding_text import note_lines, table_of, value_lines
 from engine.analysis.findings._finding import Finding
 from store._catalog import Store
 from store._errors import ClayhopError
-from store._export import AlreadyExistsError, save_csv
+from store._export import AlreadyExistsError, csv_blocks, save_file
 from store._folder import RunFolder
-from tui._finding_text import chart_of, note_lines, table_of, value_lines
+from tui._finding_charts import chart_of
 from tui._preferences import Preferences
 from tui.screens._dialogs import Dialog, Notice, Prompt
 from tui.screens._forms import Form
@@ -181,7 +182,7 @@ class FindingScreen(Screen[None]):
         def save(name: str) -> Path:
             path = Path(name.strip()).absolute()
             try:
-                save_csv(finding_grid(finding, self._preferences.unit), path, overwrite=False)
+                save_file(csv_blocks(finding_grid(finding, self._preferences.unit)), path, overwrite=False)
             except AlreadyExistsError:
                 raise ClayhopError("The file exists.", "Choose another name.") from None
             return path

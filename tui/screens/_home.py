@@ -1,6 +1,8 @@
 """The list of runs."""
 
 import asyncio
+import os
+from pathlib import Path
 from typing import ClassVar
 
 from textual import work
@@ -10,11 +12,11 @@ from textual.screen import Screen
 from textual.widgets import Footer, Input
 
 from store._catalog import Listing, Store, describe_run
-from store._errors import describe_os_error
+from store._errors import ClayhopError, describe_os_error
 from store._folder import RunFolder
 from tui._preferences import Preferences
 from tui._wording import RUN_LIST_HEADINGS, run_list_cells
-from tui.screens._dialogs import Notice
+from tui.screens._dialogs import Notice, Prompt
 from tui.widgets._bars import Banner, Text, TitleBar
 from tui.widgets._field import text_input
 from tui.widgets._row_list import RowList
@@ -26,11 +28,16 @@ Enter    open it: live if it has not ended, otherwise in review
 n        start a new run
 Space    mark a run, or unmark it
 c        compare the marked runs, or calculate
+i        import a file
 r        check, zero, calibrate and jog a rig
 /        search names, states, sources and dates; Esc clears the search
-q        quit; live runs go on
+q        quit; live runs go on"""
 
-To bring in a table or a log, use `clayhop import FILE`."""
+
+def _existing_file(text: str) -> Path:
+    if not os.path.isfile(name := os.path.expanduser(text.strip())):  # noqa: PTH111, PTH113 (they never raise)
+        raise ClayhopError(f"There is no file {name}.")
+    return Path(name)
 
 
 def _details(listing: Listing) -> str:
@@ -43,10 +50,11 @@ def _details(listing: Listing) -> str:
 class HomeScreen(Screen[None]):
     AUTO_FOCUS = "RowList"
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter", "open", "Open", key_display="Enter"),
+        Binding("enter", "open", show=False),
         Binding("n", "new_run", "New"),
         Binding("space", "mark", "Mark"),
         Binding("c", "compare", "Compare"),
+        Binding("i", "import", "Import"),
         Binding("r", "rigs", "Rigs"),
         Binding("slash", "search", "Search"),
         Binding("escape", "clear_search", show=False),
@@ -65,7 +73,7 @@ class HomeScreen(Screen[None]):
         self._matches: list[Listing] = []
         self._marked: list[RunFolder] = []
         self._rows = RowList()
-        self._search = text_input(id="search", hint="Press / to search")
+        self._search = text_input(id="search", hint="Enter opens a run. Press / to search")
 
     def compose(self) -> ComposeResult:
         yield from (TitleBar(), Banner(), self._search, self._rows, Text(id="details", classes="remarks"))
@@ -189,6 +197,16 @@ class HomeScreen(Screen[None]):
             self.app.push_screen(
                 FindingScreen(self._store, self._preferences, chosen, self._marked if chosen[1] != "no run" else [])
             )
+
+    @work
+    async def action_import(self) -> None:
+        from tui.screens._import import ImportScreen
+
+        path = await self.app.push_screen_wait(
+            Prompt("Import", f"Which file? A bare name is looked for in {Path.cwd()}", _existing_file)
+        )
+        if path and (folder := await self.app.push_screen_wait(ImportScreen(self._store, path))):
+            self._visit(folder)
 
     def action_rigs(self) -> None:
         from tui.screens._rig import RigScreen

@@ -7,7 +7,6 @@ from textual import work
 from textual.binding import Binding, BindingType
 from textual.widget import Widget
 
-from engine._grids import Exportable
 from store._closing import closing_event, closing_texts, parse_closing
 from store._errors import ClayhopError
 from store._units import parse_strains
@@ -21,14 +20,14 @@ from tui.screens._run import RunScreen
 from tui.widgets._bars import Text
 
 _TABLE_VIEW, _POINTS_VIEW, _LOG_VIEW = "5", "6", "7"
-_EXPORT_OF_VIEW: dict[str, Exportable] = {_POINTS_VIEW: "points", _LOG_VIEW: "events"}
+_EXPORT_OF_VIEW: dict[str, str] = {_POINTS_VIEW: "points", _LOG_VIEW: "events"}
 
 
 class ReviewScreen(RunScreen):
     HELP_TEXT = """\
 s        choose the strains of the table
 x        in the points view, leave a point out or put it back
-e        export the table, points, readings or events as CSV
+e        export the table, points, readings or events as CSV; a report; AGS4
 a        analyses: Mohr circles, stress paths, Crawford and more
 f        the closing form: final mass, water content, failure plane
 v        back to the live screen, if the run has not ended

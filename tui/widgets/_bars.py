@@ -3,7 +3,7 @@
 from textual.content import Content
 from textual.widgets import Static
 
-from tui._wording import plain
+from store._text import plain
 
 
 class Text(Static):

@@ -8,7 +8,7 @@ from textual.content import Content
 from textual.widget import Widget
 from textual.widgets import Input, Select
 
-from tui._wording import plain
+from store._text import plain
 from tui.widgets._bars import Text
 
 

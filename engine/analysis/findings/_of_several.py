@@ -156,9 +156,7 @@ def envelope(records: Sequence[Record], options: Options) -> Finding:
     how = " through the origin, which gives β" if options.through_origin else ""
     drawn = [*(mohr_circle(*pair) for pair in stresses_kpa), tangent(cohesion_kpa, phi_deg, max(centres_kpa))]
     return Finding(
-        "Least squares on t against "
-        f"s′{' through the origin, which gives β' if options.through_origin else ''}, "
-        f"with failure by {failures[0][1].criterion}.",
+        f"Least squares on t against s′{how}, with failure by {failures[0][1].criterion}.",
         {"cohesion_kpa": cohesion_kpa, "phi_deg": phi_deg, "failure_by": failures[0][1].criterion},
         rows,
         [Plot("normal_stress_kpa", "shear_stress_kpa", drawn)],
