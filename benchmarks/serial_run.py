@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks._processes import CLAYHOP
 from benchmarks.accuracy import STRAINS_PCT
-from benchmarks.whole_run import CLAYHOP
 from engine._results import RunResults
 from store._folder import RunFolder
 from tests.support import control_errors_kpa, strength_errors

@@ -5,26 +5,16 @@ The baseline is a bare loop of the same number of ticks that only draws and form
 
 import random
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
-from pathlib import Path
 
-CLAYHOP = str(Path(sys.executable).with_name("clayhop"))
+from benchmarks._processes import clayhop, seconds
+
 TICKS = 186_000
-
-
-def seconds(work):
-    start_s = time.perf_counter()
-    work()
-    return time.perf_counter() - start_s
 
 
 def whole_run():
     with tempfile.TemporaryDirectory() as runs:
-        command = [CLAYHOP, "--runs", runs, "run", "cfs", "--rig", "sim", "--speed", "max", "--wait"]
-        subprocess.run(command, check=True, capture_output=True)
+        clayhop(runs, "run", "cfs", "--rig", "sim", "--speed", "max", "--wait")
 
 
 def baseline():

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from store._records import Event
 
-ALARM_KINDS = ("fault", "interrupted", "restarted", "pressures_lost", "finished")
+ALARM_KINDS = ("fault", "interrupted", "restarted", "pressures_lost", "too_fast", "finished")
 _LONGEST_S = 120.0
 
 

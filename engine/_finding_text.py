@@ -11,6 +11,8 @@ _NAMES = {
     "deviator": "q",
     "half_deviator": "q/2",
     "cohesion": "c",
+    "cohesion_low": "c low",
+    "cohesion_high": "c high",
     "true_cohesion": "c_e",
     "sigma1_eff": "σ1′",
     "sigma3_eff": "σ3′",

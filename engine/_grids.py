@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from engine._results import RunResults
+from engine._results import METHOD_LABELS, RunResults
 from engine.analysis._table import StrengthRow, strength_table
 from store._errors import ClayhopError
 from store._export import Cell, Grid
@@ -45,6 +45,7 @@ def table_grid(
         "i_kpa",
         "d_tan_phi",
         "d_kpa",
+        *("cohesion_low_kpa", "cohesion_high_kpa", "phi_low_deg", "phi_high_deg", "method"),
         *(["true_cohesion_kpa", "true_phi_deg"] if truth is not None else []),
     ]
     lines = []
@@ -52,7 +53,8 @@ def table_grid(
         stresses = {each.curve: (each.sigma1_eff_kpa, each.sigma3_eff_kpa, each.deviator_kpa) for each in row.circles}
         line: list[Cell] = [row.strain_pct, row.cohesion_kpa, row.phi_deg, " ".join(row.flags)]
         line += [stress for curve in range(count) for stress in stresses.get(curve, (math.nan,) * 3)]
-        lines.append([*line, row.cohesion_kpa, row.tan_phi, row.dependent_kpa, *(truth[index] if truth else ())])
+        line += [row.cohesion_kpa, row.tan_phi, row.dependent_kpa, *row.cohesion_limits_kpa, *row.phi_limits_deg]
+        lines.append([*line, METHOD_LABELS[run.method], *(truth[index] if truth else ())])
     return _in_unit(run, unit, headings, lines)
 
 
@@ -69,6 +71,7 @@ def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Seque
             "strain_pct",
             "sigma1_eff_kpa",
             "deviator_kpa",
+            "point_lag_kpa",
             "status",
             "flags",
         ]
@@ -76,7 +79,7 @@ def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Seque
         points: list[list[Cell]] = [
             [
                 *(point.number, curve_name(point.curve, count), point.time_s, point.strain_pct),
-                *(point.sigma1_eff_kpa, point.deviator_kpa, point.status, " ".join(point.flags)),
+                *(point.sigma1_eff_kpa, point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags)),
             ]
             for point in run.analysis.points
         ]
@@ -90,7 +93,15 @@ def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Seque
     if not len(columns["time_s"]):
         raise ClayhopError("This run has no readings.", "Export its points or its table.")
     columns = {name: values for name, values in columns.items() if name == "time_s" or np.isfinite(values).any()}
-    beside = ["curve", "point_strain_pct", "point_sigma1_eff_kpa", "point_deviator_kpa", "status", "flags"]
+    beside = [
+        "curve",
+        "point_strain_pct",
+        "point_sigma1_eff_kpa",
+        "point_deviator_kpa",
+        "point_lag_kpa",
+        "status",
+        "flags",
+    ]
     return _in_unit(run, unit, [*columns, *beside * bool(run.analysis.points)], _readings_with_points(run, columns))
 
 
@@ -102,8 +113,8 @@ def _readings_with_points(run: RunResults, columns: Columns) -> Iterator[list[Ce
         at_its_time = int(np.searchsorted(columns["time_s"], point.time_s)) if point.time_s else 0
         row = min(max(row + 1, at_its_time), count - len(points) + number)
         beside[row] = [curve_name(point.curve, run.analysis.curve_count), point.strain_pct, point.sigma1_eff_kpa]
-        beside[row] += [point.deviator_kpa, point.status, " ".join(point.flags)]
-    nothing: list[Cell] = [None] * 6 if points else []
+        beside[row] += [point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags)]
+    nothing: list[Cell] = [None] * 7 if points else []
     for start in range(0, count, 50_000):
         block = zip(*(values[start : start + 50_000].tolist() for values in columns.values()), strict=True)
         yield from ([*cells, *beside.get(row, nothing)] for row, cells in enumerate(block, start))

@@ -6,7 +6,6 @@ from engine.stages._bench import Bench
 
 # A loose cable must not fill the log.
 _REPEAT_AFTER_S = 600.0
-_MOST_NOTICES = 6
 
 
 class Incidents:
@@ -17,16 +16,10 @@ class Incidents:
         self._trouble_since_s = 0.0
 
     def notice(self, time_s: float, subject: str, text: str, kind: str = "notice") -> None:
-        """The latest notice on a subject replaces the earlier ones."""
         if kind == "notice" and time_s - self._told_s.get(subject, -math.inf) < _REPEAT_AFTER_S:
             return
         self._told_s[subject] = time_s
-        notices = self._bench.carried.notices
-        notices.pop(subject, None)
-        notices[subject] = text
-        if len(notices) > _MOST_NOTICES:
-            del notices[next(iter(notices))]
-        self._bench.log(time_s, kind, text)
+        self._bench.notice(time_s, subject, text, kind)
 
     def trouble_lasted_s(self, time_s: float, trouble: str) -> float:
         """Follows a spell of device or sensor trouble, and gives notice when it ends."""

@@ -1,11 +1,12 @@
 """Changes to the plan of a live run."""
 
 import itertools
+from typing import Any
 
 from msgspec.structs import replace
 
 from store._errors import ClayhopError
-from store._plan import Plan, stage_kind
+from store._plan import Cfs, Compress, Plan, StageSpec, stage_kind
 from store._schema import decode_table, encode_table
 from store._toml import parse_document
 from store._units import PRESSURE, STRAIN, TIME, parse_quantity
@@ -34,14 +35,26 @@ def extended_plan(plan: Plan, index: int, amount: str) -> Plan:
     raise ClayhopError(f"A {stage_kind(stage)} stage cannot be extended.")
 
 
+def editable_while_running(stage: StageSpec) -> tuple[str, ...]:
+    if isinstance(stage, Cfs):
+        return "rate", "timing", "shortest_wait_down", "shortest_wait_up", "longest_wait", "between_points"
+    return ("rate", "strain_rate") if isinstance(stage, Compress) else ()
+
+
 def edited_plan(plan: Plan, index: int, text: str) -> Plan:
-    """`text` is the whole plan, in which only the stages after `index` may differ."""
+    """`text` is the whole plan, in which only the stages after `index`, and that stage's pace, may differ."""
     new = decode_table(parse_document(text), Plan)
-    if encode_table(replace(new, stages=new.stages[: index + 1])) != encode_table(
-        replace(plan, stages=plan.stages[: index + 1])
-    ):
+
+    def settled_part(whole: Plan) -> dict[str, Any]:
+        table = encode_table(replace(whole, stages=whole.stages[: index + 1]))
+        table["stages"][-1] = {key: value for key, value in table["stages"][-1].items() if key not in open_keys}
+        return table
+
+    open_keys = editable_while_running(plan.stages[index])
+    if settled_part(new) != settled_part(plan):
+        own = ", and its own rate and timers," * bool(open_keys)
         raise ClayhopError(
-            f"Only the stages after stage {index + 1} can be edited.", "Start again from the run's present plan."
+            f"Only the stages after stage {index + 1}{own} can be edited.", "Start again from the run's present plan."
         )
     if encode_table(new) == encode_table(plan):
         raise ClayhopError("Nothing was changed.")

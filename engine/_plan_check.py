@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
+from engine.stages._pace import pace_of_visit
 from engine.stages._pressures import SEATING_STRESS_KPA
 from store._errors import ClayhopError
 from store._plan import (
@@ -283,10 +284,11 @@ class _Walk:
 
     def _check_hop_timing(self, stage: Cfs, compression_s: float) -> None:
         self._check_rate("rate", stage.rate_mm_per_s)
-        if stage.longest_wait_s < max(stage.shortest_wait_up_s, stage.shortest_wait_down_s):
+        if (stage.longest_wait_s or math.inf) < max(stage.shortest_wait_up_s or 0, stage.shortest_wait_down_s or 0):
             self._refuse("longest_wait", "It is shorter than a shortest wait.", "Make it at least as long as both.")
-        count = len(stage.levels_kpa)
-        round_s = stage.shortest_wait_up_s + (count - 1) * stage.shortest_wait_down_s + count * stage.between_points_s
+        height_mm, by_hand = self._plan.specimen.height_mm, self._profile.waits_for_typing
+        up, down = (pace_of_visit(stage, direction, height_mm, by_hand=by_hand) for direction in ("up", "down"))
+        round_s = up.shortest_s + up.between_s + (len(stage.levels_kpa) - 1) * (down.shortest_s + down.between_s)
         if compression_s < 2 * round_s:
             self._warn(
                 f"Compression lasts {format_duration(compression_s)} and one round of the levels at least "

@@ -26,6 +26,7 @@ _WARNING_KINDS = (
     "pressures_lost",
     "clock_stepped",
     "plan_changed",
+    "too_fast",
 )
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; color: #1a1a1a }
@@ -85,7 +86,8 @@ def _draw(plots: Sequence[Plot], unit: StressUnit, caption: str, kind: str) -> b
                     for key, values in ((plot.x, each.x), (plot.y, each.y))
                 )
                 style = "k." if each.marks_only else ("-", "--", "-.", ":")[at // 2 % 4]
-                axes.plot(x, y, style, label=each.name, linewidth=1.2, markersize=3)
+                look: dict[str, Any] = {"color": "0.55", "linewidth": 0.7} if each.is_limit else {"linewidth": 1.2}
+                axes.plot(x, y, ":" if each.is_limit else style, label=each.name, markersize=3, **look)
             axes.grid(alpha=0.3)
             if sum(bool(each.name) for each in plot.lines) > 1:
                 axes.legend()

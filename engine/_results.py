@@ -1,29 +1,43 @@
 """A run as its readers see it, kept up to date while it grows."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Literal
 
 import msgspec
+import numpy as np
 
 from engine.analysis._corrections import Shape, describe_corrections
-from engine.analysis._curves import Curves, draw_curves
+from engine.analysis._curves import Curves, HoppedCurves, LagCurves, draw_curves
+from engine.analysis._lag_fit import fit_record
 from engine.analysis._table import StrengthRow, dense_table, peak_cohesion
+from engine.analysis._trace import TIME
 from engine.analysis._void_check import VoidCheck, check_void_ratio
 from store._closing import Closing, closing_from
 from store._events import EventFollower
 from store._folder import RunFolder
+from store._overview import ReadingOverview
 from store._plan import Cfs
 from store._readings import Columns, ReadingFollower
 from store._records import Event, Point, points_from
+
+Method = Literal["curves", "lag"]
+METHOD_LABELS = {"curves": "curves", "lag": "lag (checked on simulation only)"}
+_BEGINNINGS = ("stage_started", "drainage_opened", "hold_started")
 
 
 class Analysis:
     """What follows from one set of points."""
 
-    def __init__(self, points: list[Point], curve_count: int, *, tabulated: bool) -> None:
+    def __init__(self, points: list[Point], curve_count: int, draw: Callable[[], Curves]) -> None:
         self.points = points
         self.curve_count = curve_count
-        self.curves: Curves = draw_curves(points, tabulated=tabulated)
+        self._draw = draw
+
+    @cached_property
+    def curves(self) -> Curves:
+        return self._draw()
 
     @cached_property
     def dense_rows(self) -> list[StrengthRow]:
@@ -35,13 +49,15 @@ class Analysis:
 
 
 class RunResults:
-    def __init__(self, folder: RunFolder) -> None:
+    def __init__(self, folder: RunFolder, method: Method = "curves") -> None:
         self.folder = folder
+        self.method = method
         self.manifest = folder.read_manifest()
         folder.check_logs()
         self._log = EventFollower(folder.events_path)
         self._review = EventFollower(folder.review_path)
         self._readings = ReadingFollower(folder.readings_path)
+        self._overview = ReadingOverview(folder.readings_path)
         self._analysis: Analysis | None = None
         self.refresh()
 
@@ -62,6 +78,15 @@ class RunResults:
         self._readings.refresh()
         return self._readings.columns()
 
+    def overview(self) -> tuple[Columns, bool]:
+        """Rows to chart, and whether they are only some of the readings."""
+        self._overview.refresh([event.time_s for event in self._log.events if event.kind in _BEGINNINGS])
+        return self._overview.columns(), self._overview.is_thinned
+
+    def use_method(self, method: Method) -> None:
+        if method != self.method:
+            self.method, self._analysis = method, None
+
     @property
     def analysis(self) -> Analysis:
         if self._analysis is None:
@@ -70,15 +95,36 @@ class RunResults:
             counts = [len(stage.levels_kpa) for stage in stages if isinstance(stage, Cfs)]
             curve_count = max([*(counts or [2]), *(point.curve + 1 for point in points)])
             imported = self.manifest.imported
-            self._analysis = Analysis(points, curve_count, tabulated=bool(imported and imported.layout == "table"))
+            tabulated = bool(imported and imported.layout == "table")
+            draw = (
+                partial(self._lag_curves, points)
+                if self.method == "lag"
+                else partial(draw_curves, points, tabulated=tabulated)
+            )
+            self._analysis = Analysis(points, curve_count, draw)
         return self._analysis
+
+    def _lag_curves(self, points: list[Point]) -> Curves:
+        # Finding hops needs parts of scipy that nothing else here does.
+        from engine.analysis._visit_finder import find_visits, sound_rows
+
+        if len({point.curve for point in points}) < 2:
+            return HoppedCurves([])
+        columns, hops_s = self.readings(), [event.time_s for event in self.events if event.kind == "hop"]
+        names = ("time_s", "strain_pct", "deviator_kpa", "sigma1_eff_kpa", "target_kpa")
+        rows = (
+            np.isfinite(columns["target_kpa"]) & (columns["time_s"] >= self.shear_started_s) if hops_s else slice(None)
+        )
+        trace = sound_rows(np.column_stack([columns[name][rows] for name in names]))
+        fit = fit_record(trace, hops_s or [visit.trace[0, TIME] for visit in find_visits(trace)[1:]])
+        return LagCurves(fit, points) if fit else HoppedCurves([])
 
     @property
     def damage(self) -> list[str]:
         counts = {
             self.folder.events_path.name: self._log.damaged_lines,
             self.folder.review_path.name: self._review.damaged_lines,
-            self.folder.readings_path.name: self._readings.damaged_lines,
+            self.folder.readings_path.name: max(self._readings.damaged_lines, self._overview.damaged_lines),
         }
         return [
             f"{name} has {count} unreadable line(s), which are left out. Restore it from a backup."
@@ -127,6 +173,8 @@ class RunResults:
             return ""
         if self.manifest.plan and not any(isinstance(stage, Cfs) for stage in self.manifest.plan.stages):
             return "There is no table: c and φ against strain come from a cfs stage, and this run has none."
+        if self.method == "lag" and self.analysis.curve_count > 1 and not self.status.pid:
+            return "There is no table by the lag method: it needs readings against time that run through the hops."
         if self.analysis.curve_count == 1:
             return "There is no table from one curve. Join it with specimens at other levels as a series."
         if self.status.state in ("finished", "stopped"):

@@ -82,6 +82,7 @@ class Store:
     def __init__(self, root: Path | None = None) -> None:
         self.root = (root or Path(os.environ.get("CLAYHOP_RUNS") or "~/clayhop-runs")).expanduser().absolute()
         share_like(self.root)
+        self._ended: dict[Path, tuple[tuple[int, ...], Listing]] = {}
 
     @contextlib.contextmanager
     def one_at_a_time(self) -> Iterator[None]:
@@ -115,7 +116,27 @@ class Store:
         return [self._folder(path) for path in _runs_in(self.root) + _runs_in(SAMPLES)]
 
     def list_runs(self) -> list[Listing]:
-        return in_list_order([describe_run(folder) for folder in self.folders()])
+        return in_list_order([self._describe(folder) for folder in self.folders()])
+
+    def list_newest(self, count: int) -> list[Listing]:
+        """Quick, because names start with the date. An older run that is still live is not among them."""
+        entries = self.root.iterdir() if self.root.is_dir() else ()
+        names = sorted((entry.name for entry in entries if entry.name[0].isdigit()), reverse=True)[:count]
+        paths = [*filter(_is_run, (self.root / name for name in names)), *_runs_in(SAMPLES)][:count]
+        return in_list_order([self._describe(self._folder(path)) for path in paths])
+
+    def _describe(self, folder: RunFolder) -> Listing:
+        """A run that has ended is read again only if its folder or its manifest changes."""
+        try:
+            stamp = tuple(path.stat().st_ctime_ns for path in (folder.path, folder.path / MANIFEST_FILE))
+        except OSError:
+            return describe_run(folder)
+        known_stamp, listing = self._ended.get(folder.path, (None, None))
+        if not listing or known_stamp != stamp:
+            listing = describe_run(folder)
+            if listing.manifest and listing.manifest.outcome:
+                self._ended[folder.path] = stamp, listing
+        return listing
 
     def find(self, name_or_path: str) -> RunFolder:
         for path in (Path(name_or_path).expanduser(), self.root / name_or_path, SAMPLES / name_or_path):

@@ -8,7 +8,6 @@ from msgspec import Meta
 from store._errors import ClayhopError
 from store._records import Event
 from store._schema import Positive, Table, decode_table, encode_table
-from store._stamps import user_name
 from store._units import split_quantities
 
 
@@ -45,9 +44,9 @@ def parse_closing(texts: dict[str, str]) -> Closing:
     return closing
 
 
-def closing_event(closing: Closing) -> Event:
+def closing_event(closing: Closing, user: str) -> Event:
     filled = "; ".join(f"{key.replace('_', ' ')} {text}" for key, text in closing_texts(closing).items() if text)
-    return Event(0.0, "closing", f"Closing form: {filled or 'cleared'}.", user=user_name(), data=encode_table(closing))
+    return Event(0.0, "closing", f"Closing form: {filled or 'cleared'}.", user=user, data=encode_table(closing))
 
 
 def closing_from(events: Iterable[Event]) -> Closing:

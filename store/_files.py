@@ -191,14 +191,14 @@ def append_once(path: Path, line: bytes) -> None:
 class LineFollower:
     """Gives each whole line of a growing file once."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, offset: int = 0) -> None:
         self._path = path
-        self._offset = 0
+        self.offset = offset
 
-    def new_lines(self) -> list[bytes]:
+    def new_lines(self, about_bytes: int = -1) -> list[bytes]:
         with self._path.open("rb") as file:
-            file.seek(self._offset)
-            content = file.read()
+            file.seek(self.offset)
+            content = file.read(about_bytes) + file.readline()
         whole = content[: content.rfind(b"\n") + 1]
-        self._offset += len(whole)
+        self.offset += len(whole)
         return whole.splitlines()

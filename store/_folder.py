@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 
+from store._closing import Closing, closing_event
 from store._errors import ClayhopError, describe_os_error
 from store._events import decode_event, encode_event
 from store._files import append_once, count_lines, replace_file
@@ -126,11 +127,14 @@ class RunFolder:
     def review_point(self, number: int, *, use: bool) -> None:
         """Leaves a point out of the table or puts it back. The run's own logs stay as they are."""
         kind, words = ("point_put_back", "put back") if use else ("point_left_out", "left out")
-        self.add_to_review(
+        self._add_to_review(
             Event(0.0, kind, f"Point {number} {words} in review.", user=user_name(), data={"number": number})
         )
 
-    def add_to_review(self, event: Event) -> None:
+    def record_closing(self, closing: Closing) -> None:
+        self._add_to_review(closing_event(closing, user_name()))
+
+    def _add_to_review(self, event: Event) -> None:
         try:
             self.review_path.parent.mkdir(parents=True, exist_ok=True)
             append_once(self.review_path, encode_event(event))

@@ -125,12 +125,15 @@ class Straining(_Stage, frozen=True, kw_only=True):
 
 
 class Cfs(Straining, frozen=True, kw_only=True, tag="cfs"):
+    """A wait that is left out follows from `timing`."""
+
     levels_kpa: Annotated[tuple[Positive, ...], Meta(min_length=1, max_length=8)]
     rate_mm_per_s: Positive
-    shortest_wait_down_s: _Wait = 900.0
-    shortest_wait_up_s: _Wait = 1800.0
-    longest_wait_s: _Wait = 3600.0
-    between_points_s: _Wait = 900.0
+    timing: Literal["adaptive", "paper"] = "adaptive"
+    shortest_wait_down_s: _Wait | None = None
+    shortest_wait_up_s: _Wait | None = None
+    longest_wait_s: _Wait | None = None
+    between_points_s: _Wait | None = None
     settle_tolerance_kpa: Positive = 0.3
     agreement_kpa: Positive = 0.5
     max_retakes: Annotated[int, Meta(ge=0, le=20)] = 2

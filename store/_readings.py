@@ -10,9 +10,12 @@ from store._files import LineFollower
 
 Columns = dict[str, NDArray[np.float64]]
 
+_BLOCK_BYTES = 1 << 20
+
 
 class ReadingFollower:
     def __init__(self, path: Path) -> None:
+        self._path = path
         self._lines = LineFollower(path)
         self._names: list[str] = []
         self._rows = np.empty((0, 0))
@@ -20,7 +23,10 @@ class ReadingFollower:
         self.damaged_lines = 0
 
     def refresh(self) -> None:
-        lines = self._lines.new_lines()
+        while lines := self._lines.new_lines(_BLOCK_BYTES):
+            self._take(lines)
+
+    def _take(self, lines: list[bytes]) -> None:
         if lines and not self._names:
             self._names = lines.pop(0).decode(errors="replace").split(",")
             self._rows = np.empty((0, len(self._names)))
@@ -50,7 +56,9 @@ class ReadingFollower:
     def _extend(self, rows: NDArray[np.float64]) -> None:
         total = self.count + len(rows)
         if total > len(self._rows):
-            grown = np.empty((total + total // 4, len(self._names)))
+            # Room for the rest of the file too, at the size of the rows so far. Pages cost nothing until they are used.
+            expected = total * self._path.stat().st_size // max(self._lines.offset, 1)
+            grown = np.empty((max(total, expected) * 5 // 4, len(self._names)))
             grown[: self.count] = self._rows[: self.count]
             self._rows = grown
         self._rows[self.count : total] = rows

@@ -34,7 +34,10 @@ class Event(msgspec.Struct, omit_defaults=True):
 
 
 class Point(msgspec.Struct, frozen=True, kw_only=True):
-    """A point on a stress-strain curve. Curve 0 has the highest σ1′."""
+    """A point on a stress-strain curve. Curve 0 has the highest σ1′.
+
+    `lag_kpa` is how far q may still have had to rise (or, below zero, to fall) when the point was taken.
+    """
 
     number: int
     curve: int
@@ -43,6 +46,7 @@ class Point(msgspec.Struct, frozen=True, kw_only=True):
     sigma1_eff_kpa: float
     time_s: float | None = None
     void_ratio_change_pct: float | None = None
+    lag_kpa: float = 0.0
     flags: tuple[str, ...] = ()
     status: Literal["accepted", "discarded", "left out"] = "accepted"
 

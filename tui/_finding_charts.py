@@ -8,7 +8,7 @@ from engine._finding_text import axis_label, label
 from engine.analysis.findings._finding import Plot
 from store._text import plain
 from store._units import StressUnit
-from tui.widgets._chart_geometry import ChartSpec, Series
+from tui.widgets._chart_geometry import LIMIT_COLOUR, ChartSpec, Series
 
 _COLOURS = ("bright_cyan", "bright_yellow", "bright_green", "bright_magenta", "bright_red", "white")
 _LETTERS_ON_A_LINE = 3
@@ -16,8 +16,9 @@ _LETTERS_ON_A_LINE = 3
 
 def chart_of(plot: Plot, unit: StressUnit) -> ChartSpec:
     """Where there are several named lines, letters on them stand in for colour."""
-    named = [line for line in plot.lines if line.name]
-    series, letters, legend = [], [], []
+    named = [line for line in plot.lines if line.name and not line.is_limit]
+    series: list[Series] = []
+    letters, legend = [], []
     for line in plot.lines:
         x, y = (
             values / (unit.kpa if key.endswith("_kpa") else 1) for key, values in ((plot.x, line.x), (plot.y, line.y))
@@ -25,6 +26,9 @@ def chart_of(plot: Plot, unit: StressUnit) -> ChartSpec:
         x = np.log10(np.where(x > 0, x, np.nan)) if plot.log_x else x
         place = next((index for index, other in enumerate(named) if other is line), 0)
         colour, letter = _COLOURS[place % len(_COLOURS)], ascii_uppercase[place % 26]
+        if line.is_limit:
+            series.insert(0, Series(x, y, LIMIT_COLOUR, name=line.name))
+            continue
         if line.marks_only:
             letters.append(Series(x, y, colour, "o"))
             continue

@@ -7,7 +7,7 @@ import numpy as np
 from store._records import Point, curve_name
 from store._units import StressUnit
 from tui._snapshot import Snapshot
-from tui.widgets._chart_geometry import Array, ChartSpec, Series
+from tui.widgets._chart_geometry import LIMIT_COLOUR, Array, ChartSpec, Series
 
 _CURVE_COLOURS = ("bright_cyan", "bright_yellow", "bright_green", "bright_magenta")
 _TRACE_COLOUR = "white"
@@ -86,23 +86,33 @@ def pore_history(run: Snapshot, unit: StressUnit) -> ChartSpec:
     return _against_time(run, "Pore pressure u", "u", run.columns["pore_kpa"], unit)
 
 
-def _strength(run: Snapshot, title: str, name: str, values: Array, least_span: float) -> ChartSpec:
+def _strength(run: Snapshot, title: str, name: str, with_limits: Array, least_span: float) -> ChartSpec:
+    values, lows, highs = with_limits.reshape(-1, 3).T
     strain_pct = np.array([row.strain_pct for row in run.dense_rows])
     doubtful = np.array([bool(_DOUBTS.intersection(row.flags)) for row in run.dense_rows], dtype=bool)
     series = [
+        Series(strain_pct, lows, LIMIT_COLOUR, name="from"),
+        Series(strain_pct, highs, LIMIT_COLOUR, name="to"),
         Series(strain_pct, values, _CURVE_COLOURS[0], name=name),
         Series(strain_pct[doubtful][::4], values[doubtful][::4], _FLAG_COLOUR, "!"),
     ]
-    return ChartSpec(title + "  ! flagged" * bool(doubtful.any()), "strain (%)", series, run.why_no_table, least_span)
+    return ChartSpec(
+        title + ", 95 %" * bool(len(values)) + "  ! flagged" * bool(doubtful.any()),
+        "strain (%)",
+        series,
+        run.why_no_table,
+        least_span,
+    )
 
 
 def cohesion(run: Snapshot, unit: StressUnit) -> ChartSpec:
-    values = np.array([row.cohesion_kpa for row in run.dense_rows]) / unit.kpa
+    values = np.array([(row.cohesion_kpa, *row.cohesion_limits_kpa) for row in run.dense_rows]) / unit.kpa
     return _strength(run, f"Cohesion c ({unit.label})", "c", values, 20 / unit.kpa)
 
 
 def friction(run: Snapshot, unit: StressUnit) -> ChartSpec:
-    return _strength(run, "Friction φ (°)", "φ", np.array([row.phi_deg for row in run.dense_rows]), 4.0)
+    values = np.array([(row.phi_deg, *row.phi_limits_deg) for row in run.dense_rows])
+    return _strength(run, "Friction φ (°)", "φ", values, 4.0)
 
 
 CHARTS: dict[str, Callable[[Snapshot, StressUnit], ChartSpec]] = {

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from engine._results import Analysis, RunResults
+from engine._results import Analysis, Method, RunResults
 from engine.analysis._table import StrengthRow
 from store._closing import Closing
 from store._manifest import Manifest
@@ -16,6 +16,8 @@ class Snapshot:
     status: Status
     events: list[Event]
     columns: Columns
+    is_thinned: bool
+    method: Method
     analysis: Analysis
     dense_rows: list[StrengthRow]
     why_no_table: str
@@ -25,13 +27,19 @@ class Snapshot:
     void_check: str
 
     @classmethod
-    def take(cls, run: RunResults) -> "Snapshot":
+    def take(cls, run: RunResults, method: Method, *, every_row: bool) -> "Snapshot":
+        run.use_method(method)
         run.refresh()
+        columns, is_thinned = run.overview()
+        if every_row and is_thinned:
+            columns, is_thinned = run.readings(), False
         return cls(
             run.manifest,
             run.status,
             run.events,
-            run.readings(),
+            columns,
+            is_thinned,
+            method,
             run.analysis,
             run.analysis.dense_rows,
             run.why_no_table(),

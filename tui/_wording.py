@@ -69,9 +69,13 @@ def event_cells(event: Event) -> tuple[str, str]:
     return clock, plain(prefix + event.text + (f" ({event.user})" if event.user else ""))
 
 
+def _limits_text(limits: Sequence[str]) -> str:
+    return "-" if "-" in limits else " to ".join(limits)
+
+
 def table_cells(rows: Sequence["StrengthRow"], curve_count: int, unit: StressUnit) -> tuple[list[str], list[list[str]]]:
     """Headings and cells of the strength table. Flags come early, so that a narrow screen shows them."""
-    headings = ["ε %", "c = I", "φ°", "flags", "d", "D"]
+    headings = ["ε %", "c = I", "φ°", "c, 95 %", "φ°, 95 %", "flags", "d", "D"]
     for curve in range(curve_count):
         name = {"high": "hi", "low": "lo"}.get(name := curve_name(curve, curve_count), name)
         headings += [f"σ1′ {name}", f"σ3′ {name}", f"q {name}"]
@@ -82,6 +86,8 @@ def table_cells(rows: Sequence["StrengthRow"], curve_count: int, unit: StressUni
             f"{row.strain_pct:g}",
             unit.show(row.cohesion_kpa),
             number(row.phi_deg, 2),
+            _limits_text([unit.show(kpa) for kpa in row.cohesion_limits_kpa]),
+            _limits_text([number(deg, 2) for deg in row.phi_limits_deg]),
             " ".join(row.flags),
         ]
         line += [number(row.tan_phi, 3), unit.show(row.dependent_kpa)]
@@ -99,7 +105,8 @@ def peak_cohesion_text(analysis: "Analysis", unit: StressUnit) -> str:
         *peak.flags,
         *(["at the end of the range"] if min(abs(peak.strain_pct - end) for end in span_pct) < 1e-6 else []),
     ]
-    text = f"Peak cohesion {unit.show_with_label(peak.cohesion_kpa)} at {peak.strain_pct:.2f} %"
+    limits = _limits_text([unit.show(kpa) for kpa in peak.cohesion_limits_kpa])
+    text = f"Peak cohesion {unit.show_with_label(peak.cohesion_kpa)} ({limits}) at {peak.strain_pct:.2f} %"
     return f"{text} ({', '.join(remarks)})" if remarks else text
 
 

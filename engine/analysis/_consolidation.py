@@ -82,6 +82,16 @@ def _taylor(times_s: Array, progress: Array, half_s: float) -> float | None:
     return float(later[below.argmax()] ** 2) if below.any() and slope > 0 else None
 
 
+def fastest_cfs_mm_per_min(half_s: float, height_mm: float) -> float:
+    """A hop is 99 % over, which takes up to 12 half-times, within 0.1 % of strain."""
+    return 0.001 * height_mm / (12 * half_s / 60)
+
+
+def fastest_shear_mm_per_min(half_s: float, height_mm: float) -> float:
+    """By 1 % of strain, the inside lags the drain by under 5 % of a steady change: 20 mean lags of 2 half-times."""
+    return 0.01 * height_mm / (40 * half_s / 60)
+
+
 class ConsolidationReport(msgspec.Struct, frozen=True):
     """A construction that the record does not allow is None."""
 
@@ -116,10 +126,8 @@ def report_consolidation(
         t90_s,
         log_factors[0] * scale / log_times[0] if log_times and log_factors else None,
         root_factor * scale / t90_s if t90_s and root_factor else None,
-        # A hop is 99 % over within 0.1 % of strain.
-        0.001 * shape.height_mm / (half_times_to_reach(0.99, drains) * half_s / 60),
-        # By 1 % of strain, the inside lags the drain by under 5 % of a steady change: 20 mean lags of 2 half-times.
-        0.01 * shape.height_mm / (40 * half_s / 60),
+        fastest_cfs_mm_per_min(half_s, shape.height_mm),
+        fastest_shear_mm_per_min(half_s, shape.height_mm),
     )
 
 

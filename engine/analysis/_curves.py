@@ -1,5 +1,6 @@
 """The stress-strain curves of a CFS test, from which circles are read at any strain."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from engine.analysis._formulas import deviator_at_kpa
+from engine.analysis._lag_fit import LagFit
 from engine.analysis._smoothing import JointCurves
 from engine.analysis._strength import Circle, fit_line
 from engine.analysis._trace import Array, log_strain
@@ -15,18 +17,26 @@ from store._records import Point
 
 _SAME_STRAIN_PCT = 1e-9
 # Fitting costs the cube of this, so a longer test has its neighbouring points averaged.
-_MOST_POINTS = 300
+_MOST_POINTS = 240
 _LONG_GAP_PCT = 2.0
 _LARGE_VOID_CHANGE_PCT = 1.0
 # An error this large in the gap between the curves moves c by about 2 kPa.
 _LARGE_GAP_ERROR_KPA = 1.0
+# A table does not say how well it was read. These 95 % limits follow the accuracy that the 1960 paper gives.
+_TABLE_DEVIATOR_KPA, _TABLE_SIGMA1_KPA = 1.0, 2.0
+# What the lag fit's model misses, as a standard error of the gap: a least amount, and a share of the lag it made up.
+_LEAST_MODEL_ERROR_KPA, _MODEL_ERROR_SHARE = 0.04, 0.12
+Z_95 = 1.96
+_LINE_METHOD = "q/2 = m·σ3′ + b at each strain (Schmertmann and Osterberg 1960)."
 
 
 class Section(NamedTuple):
-    """The curves at one strain, highest first."""
+    """The curves at one strain, highest first, with the covariance of their q and how far each q may have yet to go."""
 
     circles: list[Circle]
     flags: set[str]
+    covariance: Array | None = None
+    lags_kpa: Array | None = None
 
 
 def _flags_of(points: Iterable[Point]) -> set[str]:
@@ -38,6 +48,11 @@ def _flags_of(points: Iterable[Point]) -> set[str]:
     return flags - {"manual"}
 
 
+def _flags_of_errors(covariance: Array) -> set[str]:
+    gap_variance = covariance[0, 0] + covariance[-1, -1] - 2 * covariance[0, -1]
+    return {"uncertain"} if Z_95**2 * gap_variance > _LARGE_GAP_ERROR_KPA**2 else set()
+
+
 def _covers(strains_pct: Sequence[float] | Array, strain_pct: float) -> bool:
     return bool(
         len(strains_pct) and strains_pct[0] - _SAME_STRAIN_PCT <= strain_pct <= strains_pct[-1] + _SAME_STRAIN_PCT
@@ -46,6 +61,11 @@ def _covers(strains_pct: Sequence[float] | Array, strain_pct: float) -> bool:
 
 class TabulatedCurves:
     """Curves that someone has already read off at common strains. Those values are kept exactly."""
+
+    method = (
+        f"The table's own values, and {_LINE_METHOD} "
+        f"Intervals assume q within {_TABLE_DEVIATOR_KPA:g} kPa and σ1′ within {_TABLE_SIGMA1_KPA:g} kPa."
+    )
 
     def __init__(self, points: Sequence[Point]) -> None:
         groups: dict[float, list[Point]] = defaultdict(list)
@@ -59,7 +79,7 @@ class TabulatedCurves:
         self._last_curve = max((point.curve for point in points), default=1)
         ends = {
             strain_pct: [line.cohesion_kpa, line.phi_deg, circles[0].sigma1_eff_kpa, circles[-1].sigma1_eff_kpa]
-            for strain_pct, (circles, _) in self._known.items()
+            for strain_pct, (circles, *_) in self._known.items()
             if (line := fit_line(circles))
         }
         self._fitted_pct = list(ends)
@@ -68,7 +88,15 @@ class TabulatedCurves:
         self._between = PchipInterpolator(list(ends), list(ends.values())) if len(ends) > 1 else None
 
     def sections(self, strains_pct: Sequence[float]) -> list[Section]:
-        return [self._section(strain_pct) for strain_pct in strains_pct]
+        return [self._with_assumed_errors(self._section(strain_pct)) for strain_pct in strains_pct]
+
+    @staticmethod
+    def _with_assumed_errors(section: Section) -> Section:
+        if not (line := fit_line(section.circles)):
+            return section
+        gain = 2 * line.slope / (1 + 2 * line.slope)
+        error_kpa = math.hypot(_TABLE_DEVIATOR_KPA, gain * _TABLE_SIGMA1_KPA) / Z_95
+        return section._replace(covariance=np.eye(len(section.circles)) * error_kpa**2)
 
     def _section(self, strain_pct: float) -> Section:
         known = next((known for at, known in self._known.items() if _covers([at], strain_pct)), None)
@@ -95,13 +123,15 @@ def _thinned(rows: Array, most: int) -> Array:
 class HoppedCurves:
     """Curves that were traced by turns."""
 
+    method = f"Smooth curves through the accepted points, and {_LINE_METHOD}"
+
     def __init__(self, points: Sequence[Point]) -> None:
         self.own_strains_pct: list[float] = []
         self._points: dict[int, list[Point]] = defaultdict(list)
         for point in sorted(points, key=lambda point: (point.curve, point.strain_pct)):
             self._points[point.curve].append(point)
         self._rows = {
-            curve: np.array([(p.strain_pct, p.sigma1_eff_kpa, curve, p.deviator_kpa) for p in own])
+            curve: np.array([(p.strain_pct, p.sigma1_eff_kpa, curve, p.deviator_kpa, p.lag_kpa) for p in own])
             for curve, own in self._points.items()
         }
         starts = sorted(own[0].strain_pct for own in self._points.values())
@@ -110,27 +140,27 @@ class HoppedCurves:
         self._joint = None
         if self.span_pct:
             rows = np.vstack([_thinned(own, _MOST_POINTS // len(starts)) for own in self._rows.values()])
-            self._joint = JointCurves(rows[:, :3], rows[:, 3])
+            self._joint, self._values = JointCurves(rows[:, :3], rows[:, 3]), rows[:, 3:]
 
     def sections(self, strains_pct: Sequence[float]) -> list[Section]:
-        sections = [Section([], set()) for _ in strains_pct]
-        if not self._joint or not sections:
-            return sections
-        places = {}
-        for curve, rows in self._rows.items():
-            sigma1_kpa = np.interp(strains_pct, rows[:, 0], rows[:, 1])
-            places[curve] = np.column_stack([strains_pct, sigma1_kpa, np.full(len(sections), curve)])
-            deviator_kpa = self._joint.deviator_kpa(places[curve])
-            for index, strain_pct in enumerate(strains_pct):
-                if _covers(rows[:, 0], strain_pct):
-                    sections[index].circles.append(Circle(curve, float(sigma1_kpa[index]), float(deviator_kpa[index])))
-                    sections[index].flags.update(self._flags_near(curve, strain_pct))
-        errors_kpa = self._joint.gap_error_kpa(places[min(places)], places[max(places)])
-        for section, error_kpa in zip(sections, errors_kpa, strict=True):
-            if len(section.circles) < len(places):
-                section.flags.add("fewer_levels")
-            if 2 * error_kpa > _LARGE_GAP_ERROR_KPA:
-                section.flags.add("uncertain")
+        if not self._joint or not len(strains_pct):
+            return [Section([], set()) for _ in strains_pct]
+        places = [
+            np.column_stack(
+                [strains_pct, np.interp(strains_pct, rows[:, 0], rows[:, 1]), np.full(len(strains_pct), curve)]
+            )
+            for curve, rows in self._rows.items()
+        ]
+        values = np.array([self._joint.smoothed(own, self._values) for own in places])
+        sections, curves = [], list(self._rows)
+        for index, (strain_pct, covariance) in enumerate(
+            zip(strains_pct, self._joint.covariances(places), strict=True)
+        ):
+            reached = [at for at, curve in enumerate(curves) if _covers(self._rows[curve][:, 0], strain_pct)]
+            circles = [Circle(curves[at], float(places[at][index, 1]), float(values[at, index, 0])) for at in reached]
+            flags = _flags_of_errors(covariance).union(*(self._flags_near(curves[at], strain_pct) for at in reached))
+            flags |= {"fewer_levels"} if len(reached) < len(curves) else set()
+            sections.append(Section(circles, flags, covariance[np.ix_(reached, reached)], values[reached, index, 1]))
         return sections
 
     def _flags_near(self, curve: int, strain_pct: float) -> set[str]:
@@ -142,7 +172,41 @@ class HoppedCurves:
         return _flags_of(near) | ({"gap"} if in_gap else set())
 
 
-Curves = TabulatedCurves | HoppedCurves
+class LagCurves:
+    """The curves that a fit of the whole record gives for equilibrium. The points only say where the levels were."""
+
+    method = (
+        "The whole record, fitted through the consolidation lag; points left out do not change it. "
+        "Checked on simulation only."
+    )
+
+    def __init__(self, fit: LagFit, points: Sequence[Point]) -> None:
+        self._fit, self._points = fit, sorted(points, key=lambda point: point.strain_pct)
+        self._curves = sorted({point.curve for point in points})
+        self._levels_kpa = np.array(
+            [np.median([point.sigma1_eff_kpa for point in points if point.curve == curve]) for curve in self._curves]
+        )
+        self.own_strains_pct: list[float] = []
+        self.span_pct: tuple[float, float] | None = fit.span_pct
+
+    def sections(self, strains_pct: Sequence[float]) -> list[Section]:
+        errors_kpa = np.hypot(_LEAST_MODEL_ERROR_KPA, _MODEL_ERROR_SHARE * self._fit.left_at_ends_kpa(strains_pct))
+        return list(map(self._section, strains_pct, errors_kpa))
+
+    def _section(self, strain_pct: float, model_error_kpa: float) -> Section:
+        if not _covers(self._fit.span_pct, strain_pct):
+            return Section([], set())
+        deviators_kpa, covariance = self._fit.deviators(strain_pct, self._levels_kpa)
+        tilt_kpa = (self._levels_kpa - self._levels_kpa.mean()) / np.ptp(self._levels_kpa) * model_error_kpa
+        covariance = covariance + np.outer(tilt_kpa, tilt_kpa)
+        nearest = min(self._points, key=lambda point: abs(point.strain_pct - strain_pct))
+        flags = _flags_of([nearest]) & {"void_change"} | _flags_of_errors(covariance)
+        return Section(
+            list(map(Circle, self._curves, self._levels_kpa.tolist(), deviators_kpa.tolist())), flags, covariance
+        )
+
+
+Curves = TabulatedCurves | HoppedCurves | LagCurves
 
 
 def draw_curves(points: Sequence[Point], *, tabulated: bool) -> Curves:

@@ -8,12 +8,14 @@ those gaps, just where a small error moves c the most. So all are drawn together
 with a Gaussian process for each term: every curve follows the bends that the others show.
 """
 
+import functools
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
-from engine.analysis._trace import Array, log_strain
+from engine.analysis._trace import Array, log_strain, matern
 
 # Sizes are shares of the largest q. The likeliest of each is chosen from the points themselves.
 _SHAPE_SIZES = np.geomspace(1e-3, 10, 13)
@@ -21,13 +23,7 @@ _GAP_SIZES = np.geomspace(1e-4, 1, 13)
 _OWN_SIZES = np.geomspace(1e-4, 1e-1, 7)
 _NOISE_SIZES = np.geomspace(1e-4, 1e-2, 11)
 _TREND_SIZE = 10.0
-_BEND_LENGTH = 4.0
-_SEARCH_ROUNDS = 3
-
-
-def _matern(first: Array, second: Array) -> Array:
-    distance = np.sqrt(5) * np.abs(first[:, None] - second[None, :]) / _BEND_LENGTH
-    return np.asarray((1 + distance + distance**2 / 3) * np.exp(-distance))
+_SEARCH_REACHES = (6, 2, 1, 1)
 
 
 class JointCurves:
@@ -46,25 +42,28 @@ class JointCurves:
             parts, [np.array([_TREND_SIZE]), _SHAPE_SIZES, _GAP_SIZES, own_sizes, _NOISE_SIZES]
         )
         self._factor = cho_factor(self._combine(parts, self._sizes), lower=True)
-        self._weights = cho_solve(self._factor, self._values)
 
-    def deviator_kpa(self, places: Array) -> Array:
-        return np.asarray(self._covariance(places, self._places) @ self._weights * self._scale_kpa)
+    def smoothed(self, places: Array, values: Array) -> Array:
+        """What the points' own values, a column for each quantity, come to at other places."""
+        return np.asarray(self._covariance(places, self._places) @ cho_solve(self._factor, values))
 
-    def gap_error_kpa(self, upper: Array, lower: Array) -> Array:
-        """The standard error of the difference in q between two curves."""
-        known = self._covariance(upper, self._places) - self._covariance(lower, self._places)
-        prior = np.diag(
-            self._covariance(upper, upper) + self._covariance(lower, lower) - 2 * self._covariance(upper, lower)
-        )
-        variance = prior - (known * cho_solve(self._factor, known.T).T).sum(axis=1)
-        return np.asarray(np.sqrt(np.maximum(variance, 0)) * self._scale_kpa)
+    def covariances(self, places: Sequence[Array]) -> Array:
+        """`places` has the same strains on each curve. At each strain: the covariance of q between the curves."""
+        known = [solve_triangular(self._factor[0], self._covariance(self._places, own), lower=True) for own in places]
+        rows = [
+            [
+                np.diag(self._covariance(one, other)) - (known[row] * known[column]).sum(axis=0)
+                for column, other in enumerate(places)
+            ]
+            for row, one in enumerate(places)
+        ]
+        return np.asarray(np.transpose(rows, (2, 0, 1)) * self._scale_kpa**2)
 
     def _covariance(self, first: Array, second: Array) -> Array:
         return self._combine(self._parts(first, second), self._sizes)
 
     def _parts(self, first: Array, second: Array) -> list[Array]:
-        bends = _matern(log_strain(first[:, 0]), log_strain(second[:, 0]))
+        bends = matern(log_strain(first[:, 0]), log_strain(second[:, 0]))
         levels = np.outer(first[:, 1] - self._middle_kpa, second[:, 1] - self._middle_kpa) / self._range_kpa**2
         straight = 1 + np.outer(first[:, 0], second[:, 0]) / self._strain_scale_pct**2
         return [
@@ -79,11 +78,16 @@ class JointCurves:
         return np.asarray(sum(size**2 * part for size, part in zip(sizes, parts, strict=False)))
 
     def _likeliest(self, parts: list[Array], choices: list[Array]) -> list[float]:
-        def cost(sizes: list[float]) -> float:
-            factor = cho_factor(self._combine(parts, sizes), lower=True, check_finite=False)
+        def sizes(picks: tuple[int, ...]) -> list[float]:
+            return [float(options[pick]) for options, pick in zip(choices, picks, strict=True)]
+
+        @functools.cache
+        def cost(picks: tuple[int, ...]) -> float:
+            factor = cho_factor(self._combine(parts, sizes(picks)), lower=True, check_finite=False)
             return float(self._values @ cho_solve(factor, self._values) / 2 + np.log(np.diag(factor[0])).sum())
 
-        best = [float(options[len(options) // 2]) for options in choices]
-        for _, index in itertools.product(range(_SEARCH_ROUNDS), range(len(choices))):
-            best = min(([*best[:index], float(size), *best[index + 1 :]] for size in choices[index]), key=cost)
-        return best
+        best = tuple(len(options) // 2 for options in choices)
+        for reach, index in itertools.product(_SEARCH_REACHES, range(len(choices))):
+            near = range(max(best[index] - reach, 0), min(best[index] + reach + 1, len(choices[index])))
+            best = min(((*best[:index], pick, *best[index + 1 :]) for pick in near), key=cost)
+        return sizes(best)

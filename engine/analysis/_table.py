@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from engine.analysis._curves import Curves
+from engine.analysis._curves import Z_95, Curves, Section
 from engine.analysis._strength import Circle, fit_line
 
 FLAG_MEANINGS = {
@@ -27,16 +27,19 @@ FLAG_MEANINGS = {
 
 _USUAL_STRAINS_PCT = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, *range(3, 41))
 _DENSE_COUNT = 200
+_NUDGE_KPA = 1e-3
 
 
 class StrengthRow(msgspec.Struct, frozen=True):
-    """c and φ are NaN where a flag says that there are none."""
+    """c and φ are NaN where a flag says that there are none. The limits are those of a 95 % interval."""
 
     strain_pct: float
     cohesion_kpa: float
     phi_deg: float
     circles: list[Circle]
     flags: list[str]
+    cohesion_limits_kpa: tuple[float, float] = (math.nan, math.nan)
+    phi_limits_deg: tuple[float, float] = (math.nan, math.nan)
 
     @property
     def tan_phi(self) -> float:
@@ -51,24 +54,43 @@ class StrengthRow(msgspec.Struct, frozen=True):
         return self.tan_phi * sum(normals_kpa) / len(normals_kpa) if normals_kpa else math.nan
 
 
+def _strength(circles: Sequence[Circle], moved: Circle | None = None) -> tuple[float, float]:
+    line = fit_line(
+        [Circle(each.curve, each.sigma1_eff_kpa, each.deviator_kpa + _NUDGE_KPA * (each is moved)) for each in circles]
+    )
+    return (line.cohesion_kpa, line.phi_deg) if line else (math.nan, math.nan)
+
+
+def _limits(section: Section) -> list[tuple[float, float]]:
+    """Of c and of φ. Noise and interpolation count on both sides, and the lag that was left on its own side only."""
+    if section.covariance is None:
+        return []
+    found = np.array(_strength(section.circles))
+    slopes = (np.array([_strength(section.circles, moved) for moved in section.circles]) - found) / _NUDGE_KPA
+    spread = Z_95 * np.sqrt(np.maximum((slopes * (section.covariance @ slopes)).sum(axis=0), 0))
+    shift = 0 * found if section.lags_kpa is None else section.lags_kpa @ slopes
+    lows, highs = found - spread + np.minimum(shift, 0), found + spread + np.maximum(shift, 0)
+    return list(zip(lows.tolist(), highs.tolist(), strict=True))
+
+
 def strength_table(curves: Curves, strains_pct: Sequence[float] | None = None) -> list[StrengthRow]:
     if strains_pct is None:
         strains_pct = usual_strains(curves)
     rows = []
-    for strain_pct, (circles, own_flags) in zip(strains_pct, curves.sections(strains_pct), strict=True):
+    for strain_pct, section in zip(strains_pct, curves.sections(strains_pct), strict=True):
+        circles, own_flags = section.circles, section.flags
         if len(circles) < 2:
             rows.append(StrengthRow(strain_pct, math.nan, math.nan, [], ["outside"]))
             continue
-        line = fit_line(circles)
-        cohesion_kpa, phi_deg = (line.cohesion_kpa, line.phi_deg) if line else (math.nan, math.nan)
+        cohesion_kpa, phi_deg = _strength(circles)
         raised = {
-            "no_tangent": line is None,
+            "no_tangent": math.isnan(phi_deg),
             "negative_c": cohesion_kpa < 0,
             "negative_phi": phi_deg < 0,
             "negative_sigma3": any(circle.sigma3_eff_kpa <= 0 for circle in circles),
         }
         flags = [flag for flag in FLAG_MEANINGS if flag in own_flags or raised.get(flag)]
-        rows.append(StrengthRow(strain_pct, cohesion_kpa, phi_deg, circles, flags))
+        rows.append(StrengthRow(strain_pct, cohesion_kpa, phi_deg, circles, flags, *_limits(section)))
     return rows
 
 

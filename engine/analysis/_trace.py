@@ -8,16 +8,24 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 # One row for each sample, with these columns.
 Trace = Array
+Sample = tuple[float, float, float, float, float]
 TIME, STRAIN, DEVIATOR, SIGMA1, VOID_CHANGE = range(5)
 
 # Elastic reloading climbs by well over this share of σ1′ for each percent of strain.
 _RELOADING_SLOPE_SHARE = 0.06
 _FEWEST_FOR_A_BEND = 8
+_BEND_LENGTH = 4.0
 
 
 def log_strain(strain_pct: Array) -> Array:
     """The scale on which stress-strain curves bend about evenly."""
     return np.asarray(np.log(np.maximum(strain_pct, -0.05) + 0.1))
+
+
+def matern(first: Array, second: Array) -> Array:
+    """How alike a smooth curve is at each pair of places on that scale (Matérn, 5/2)."""
+    distance = np.sqrt(5) * np.abs(first[:, None] - second[None, :]) / _BEND_LENGTH
+    return np.asarray((1 + distance + distance**2 / 3) * np.exp(-distance))
 
 
 def noise_of(values: Array) -> float:
@@ -61,3 +69,11 @@ def distance_off_curve_kpa(first: Trace, later: Trace) -> float:
     noise_kpa = float(np.std(later[:, DEVIATOR] - basis @ inverse @ later[:, DEVIATOR], ddof=terms))
     distance_kpa = abs(float(first[:, DEVIATOR].mean() - weights @ later[:, DEVIATOR]))
     return max(0.0, distance_kpa - 2 * noise_kpa * math.sqrt(weights @ weights + 1 / len(first)))
+
+
+def averaged(trace: Trace, most: int) -> Trace:
+    """At most twice `most` rows; the first are kept as they are, because the hop is in them."""
+    if len(trace) <= 2 * most:
+        return trace
+    starts = np.unique(np.geomspace(most, len(trace) + most, 2 * most)[:-1].astype(int) - most).clip(0)
+    return np.asarray(np.add.reduceat(trace, starts) / np.diff([*starts, len(trace)])[:, None])

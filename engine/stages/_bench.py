@@ -11,6 +11,8 @@ from store._plan import Plan
 from store._profile import RigProfile
 from store._records import Event, Reading
 
+_MOST_NOTICES = 6
+
 
 class Stresses(NamedTuple):
     """What a stage makes of a reading, in the order of the columns of readings.csv. Only shear has a strain."""
@@ -63,6 +65,15 @@ class Bench:
 
     def log(self, time_s: float, kind: str, text: str, **data: Any) -> None:
         self.events.append(Event(time_s, kind, text, data=data))
+
+    def notice(self, time_s: float, subject: str, text: str, kind: str) -> None:
+        """It stays on the screen until it is acknowledged, or until a later one on its subject replaces it."""
+        notices = self.carried.notices
+        notices.pop(subject, None)
+        notices[subject] = text
+        if len(notices) > _MOST_NOTICES:
+            del notices[next(iter(notices))]
+        self.log(time_s, kind, text)
 
     def _reducer_from(self, shape: Shape, datum: Reading) -> Reducer:
         if not self._reducer or self._reducer[0] is not datum:

@@ -7,14 +7,20 @@ import math
 
 import msgspec
 
+from engine.analysis._drainage import TIME_CONSTANTS_PER_HALF_TIME
 from engine.stages._bench import Stresses
+from engine.stages._lag_watch import LagWatch
+from engine.stages._pace import Direction, Pace, pace_of_visit
 from engine.stages._pore_control import PoreControl, steer_in_steps
+from engine.stages._rate_advice import advise_on_rate
 from engine.stages._shear import ShearStage
 from engine.stages._stage import StageState
 from engine.stages._visit import Visit
 from store._errors import ClayhopError
 from store._plan import Cfs
 from store._records import HopStatus, Point, Progress, Reading, Timer, curve_name, point_event
+
+_HOPS_TO_JUDGE_THE_RATE = 4
 
 
 class CfsState(StageState, kw_only=True):
@@ -49,11 +55,23 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             level_kpa=level_kpa,
             from_kpa=from_kpa,
             direction="start",
+            pace=self._pace("start", 0.0),
             waiting_since_s=reading.time_s,
-            half_time_s=bench.carried.half_time_s,
+            watch=LagWatch(half_time_s=bench.carried.half_time_s),
             is_typed=bench.is_typed,
         )
         self.frame.run(self.spec.rate_mm_per_s)
+
+    def _pace(self, direction: Direction, time_constant_s: float) -> Pace:
+        bench = self.bench
+        return pace_of_visit(
+            self.spec,
+            direction,
+            bench.carried.shape.height_mm,
+            by_hand=bench.is_steered_by_hand,
+            strain_pct=max(0.0, bench.stresses.strain_pct),
+            time_constant_s=time_constant_s,
+        )
 
     def hold(self, reading: Reading, step_s: float) -> None:
         if visit := self.state.visit:
@@ -75,9 +93,9 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         if self.frame.confirmed(strain_pct >= spec.end_strain_pct):
             self.done = True
         elif state.first:
-            if time_s - state.first_taken_s >= spec.between_points_s:
+            if time_s - state.first_taken_s >= visit.pace.between_s:
                 self._take_point(visit, time_s)
-        elif waited_s >= visit.shortest_wait_s(spec) and (visit.has_settled(spec) or waited_s >= spec.longest_wait_s):
+        elif waited_s >= visit.pace.shortest_s and (visit.has_settled(spec) or waited_s >= visit.pace.longest_s):
             self._take_point(visit, time_s)
         self.hold(reading, step_s)
 
@@ -96,7 +114,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             self._hop(visit, time_s)
             return "Hopped at the operator's command."
         if action == "take_point":
-            if not visit.hop or not len(visit.point_window(self.spec)):
+            if not visit.hop or not len(visit.point_window()):
                 raise ClayhopError("σ1′ is still on its way to the level.", "Take the point when it is there.")
             self._take_point(visit, time_s, by_hand=True)
             return f"Point {self.bench.carried.points_taken} taken at the operator's command."
@@ -110,17 +128,17 @@ class CfsStage(ShearStage[Cfs, CfsState]):
 
     def _take_point(self, visit: Visit, time_s: float, *, by_hand: bool = False) -> None:
         spec, state, carried = self.spec, self.state, self.bench.carried
-        window = visit.point_window(spec)
+        window = visit.point_window()
         if not len(window):
             return
         first, settled = state.first, visit.has_settled(spec)
-        disagreement_kpa = visit.disagreement_kpa(first.time_s or 0.0, spec) if first else 0.0
+        disagreement_kpa = visit.disagreement_kpa(first.time_s or 0.0) if first else 0.0
         agrees = disagreement_kpa <= spec.agreement_kpa
         last_try = state.retakes >= spec.max_retakes
         raised = {
             "manual": by_hand,
             "unsettled": not settled,
-            "timeout": not settled and time_s - visit.waiting_since_s >= spec.longest_wait_s,
+            "timeout": not settled and time_s - visit.waiting_since_s >= visit.pace.longest_s,
             "disagrees": last_try and not agrees,
         }
         flags = tuple(flag for flag in raised if raised[flag])
@@ -134,6 +152,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             sigma1_eff_kpa=sigma1_eff_kpa,
             time_s=mean_s,
             void_ratio_change_pct=void_change_pct,
+            lag_kpa=round(visit.lag_kpa(mean_s), 3),
             flags=flags,
         )
         state.accepted.append(point.number)
@@ -161,11 +180,15 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         """Down through the levels and back to the top, so that only one hop in a round has to reload."""
         state = self.state
         curve = (visit.curve + 1) % len(self.spec.levels_kpa)
-        state.visit = visit = visit.hop_to(curve, self.spec, time_s)
+        pace = self._pace("down" if curve else "up", visit.lag.time_constant_s if visit.lag else 0.0)
+        state.visit = visit = visit.hop_to(curve, self.spec.levels_kpa[curve], pace, time_s)
         state.first, state.retakes = None, 0
         state.hops += 1
         text = f"Hop {state.hops}: {visit.direction} to the {self._name(curve)} level, {visit.level_kpa:.1f} kPa."
         self.bench.log(time_s, "hop", text, curve=curve, level_kpa=visit.level_kpa)
+        watch = visit.watch
+        if state.hops == _HOPS_TO_JUDGE_THE_RATE and watch.fitted and watch.half_time_s is None:
+            advise_on_rate(self.bench, self.spec, watch.fitted.time_constant_s / TIME_CONSTANTS_PER_HALF_TIME, time_s)
 
     def _name(self, curve: int) -> str:
         return curve_name(curve, len(self.spec.levels_kpa))
@@ -179,21 +202,19 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         )
         if state.first:
             elapsed_s = time_s - state.first_taken_s
-            timer = Timer(
-                "the second point", elapsed_s, spec.between_points_s, left_s=spec.between_points_s - elapsed_s
-            )
+            timer = Timer("the second point", elapsed_s, visit.pace.between_s, left_s=visit.pace.between_s - elapsed_s)
             return Progress(f"retake {state.retakes}" if state.retakes else "second point", timer, hop)
-        elapsed_s, shortest_s = time_s - visit.waiting_since_s, visit.shortest_wait_s(spec)
+        elapsed_s, shortest_s = time_s - visit.waiting_since_s, visit.pace.shortest_s
         settles_in_s = (visit.settles_at_s or time_s) - time_s
-        left_s = min(max(shortest_s - elapsed_s, settles_in_s), spec.longest_wait_s - elapsed_s)
+        left_s = min(max(shortest_s - elapsed_s, settles_in_s), visit.pace.longest_s - elapsed_s)
         waiting_for = visit.unsettled_by or "the shortest wait"
-        timer = Timer(waiting_for, elapsed_s, shortest_s, spec.longest_wait_s, left_s if left_s > 0 else None)
+        timer = Timer(waiting_for, elapsed_s, shortest_s, visit.pace.longest_s, left_s if left_s > 0 else None)
         return Progress("settling" if visit.hop else "hopping", timer, hop)
 
     def typing_interval_s(self, time_s: float) -> float:
         if not (visit := self.state.visit):
             return 0.0
-        usual_s = self.spec.between_points_s / (6 if visit.hop else 15)
+        usual_s = visit.pace.between_s / (6 if visit.hop else 15)
         return min(usual_s, self.progress(time_s).timer.left_s or usual_s)
 
     def longest_tick_s(self, time_s: float) -> float:

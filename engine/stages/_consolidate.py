@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 
 from engine.analysis._consolidation import describe_report, half_time_s, half_times_to_reach, report_consolidation
+from engine.stages._rate_advice import advise_on_rate
 from engine.stages._stage import Stage, StageState
 from store._plan import Consolidate, Unload
 from store._records import Progress, Reading
@@ -24,6 +25,7 @@ class ConsolidateState(StageState, kw_only=True):
     half_time_s: float | None = None
     pore_is_far: bool = False
     drained_on_the_way: bool = False
+    has_advised: bool = False
 
 
 class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
@@ -96,15 +98,22 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
             state.course.append((elapsed_s, self.bench.outflow_mm3(reading)))
             # A transducer away from the drain sees the excess pore pressure itself.
             state.pore_is_far |= elapsed_s > 10 and excess_share > 0.5 and abs(state.change_kpa) > 10
-            if spec.until != "time":
-                times_s, outflow_mm3 = np.array(state.course).T
-                state.half_time_s = half_time_s(times_s, outflow_mm3, self.bench.plan.specimen.drains)
+            if spec.until != "time" or not state.half_time_s:
+                self._judge_half_time(reading.time_s)
         if is_over:
             self._report(reading)
             self.done = state.step + 1 == len(state.stresses_kpa)
             if not self.done:
                 state.step += 1
                 self._start_step(reading)
+
+    def _judge_half_time(self, time_s: float) -> None:
+        """A rate that is too fast is told at once, while there are still hours in which to edit it."""
+        state, plan = self.state, self.bench.plan
+        times_s, outflow_mm3 = np.array(state.course).T
+        state.half_time_s = half_s = half_time_s(times_s, outflow_mm3, plan.specimen.drains)
+        if half_s and not state.has_advised:
+            state.has_advised = any(advise_on_rate(self.bench, stage, half_s, time_s) for stage in plan.stages)
 
     @property
     def _length_s(self) -> float:

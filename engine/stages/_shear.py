@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import msgspec
 
+from engine.stages._rate_advice import advise_on_rate
 from engine.stages._stage import Stage, StageState
 from store._plan import Cfs, Compress, Hold, LowerCell, RateSteps
 from store._records import Progress, Reading, Timer
@@ -53,6 +54,8 @@ class ShearStage(Stage[Spec, State]):
         """Docks the piston and sets the drain. The tick on which that is done is not yet one of shear."""
         if self.state.phase not in ("", "docking"):
             return True
+        if not self.state.phase and (half_time_s := self.bench.carried.half_time_s):
+            advise_on_rate(self.bench, self.spec, half_time_s, reading.time_s)
         self.state.phase = "docking"
         if not self.frame.dock(reading) or (drained and not self.pressures.open_drain(reading, step_s)):
             return False

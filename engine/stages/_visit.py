@@ -1,30 +1,23 @@
 """One stay at one level: its record, and the judgement of whether it has settled."""
 
 import math
-from typing import Literal
 
 import msgspec
 import numpy as np
 
-from engine.analysis._lag import Hop, HopFit, Lag, find_hop, fit_hop_down, lag_from_consolidation, slowest_lag
-from engine.analysis._trace import TIME, Trace, distance_off_curve_kpa, is_reloading
+from engine.analysis._drainage import Lag
+from engine.analysis._hop import Hop, find_hop
+from engine.analysis._trace import TIME, Sample, Trace, distance_off_curve_kpa, is_reloading
+from engine.stages._lag_watch import LagWatch
+from engine.stages._pace import Direction, Pace
 from store._plan import Cfs
 
-Sample = tuple[float, float, float, float, float]
-
-# As shares of the time between points; with the paper's 15 min they are 10 s, 2 min and 5 min.
-_SAMPLE_SHARE = 1 / 90
-_POINT_SHARE = 2 / 15
-_SLOPE_SHARE = 1 / 3
 # A judgement costs a fit, so it is rare while only the display needs it.
 _SAMPLES_BETWEEN_ESTIMATES = 20
 _SAMPLES_BETWEEN_DECISIONS = 3
 _FEWEST_FOR_A_SLOPE = 6
 _FEWEST_TYPED_FOR_A_SLOPE = 2
 _MOST_SAMPLES = 600
-_EARLIER_HOPS_USED = 3
-# The gap between the curves widens with strain, and a hop up is judged by the last hop down.
-_HOP_UP_MARGIN = 1.5
 
 
 class Visit(msgspec.Struct, kw_only=True):
@@ -33,54 +26,44 @@ class Visit(msgspec.Struct, kw_only=True):
     curve: int
     level_kpa: float
     from_kpa: float
-    direction: Literal["start", "up", "down"]
+    direction: Direction
+    pace: Pace
     waiting_since_s: float
     is_typed: bool = False
-    restarted: bool = False
     before: list[Sample] = []
     samples: list[Sample] = []
     gathering: list[Sample] = []
     unjudged: int = 0
-    half_time_s: float | None = None
-    earlier_hops: list[Hop] = []
-    earlier_fits: list[HopFit] = []
-    fit: HopFit | None = None
+    watch: LagWatch
     hop: Hop | None = None
     lag: Lag | None = None
     unsettled_by: str = "σ1′ to reach its level"
     settles_at_s: float | None = None
 
-    def hop_to(self, curve: int, spec: Cfs, time_s: float) -> "Visit":
-        level_kpa = spec.levels_kpa[curve]
+    def hop_to(self, curve: int, level_kpa: float, pace: Pace, time_s: float) -> "Visit":
         settled_part = self.samples[self.hop.arrived_index if self.hop else 0 :]
-        since_s = max(time_s - spec.between_points_s, (self.waiting_since_s + time_s) / 2)
+        since_s = max(time_s - self.pace.between_s - self.pace.slope_s, (self.waiting_since_s + time_s) / 2)
+        self.watch.end_visit(self.samples, refit=level_kpa > self.level_kpa)
         return Visit(
             curve=curve,
             level_kpa=level_kpa,
             from_kpa=self.level_kpa,
             direction="up" if level_kpa > self.level_kpa else "down",
+            pace=pace,
             waiting_since_s=time_s,
             before=[sample for sample in settled_part if sample[TIME] >= since_s],
-            half_time_s=self.half_time_s,
+            watch=self.watch,
             is_typed=self.is_typed,
-            earlier_hops=[*self.earlier_hops, *([self.hop] if self.hop else [])][-_EARLIER_HOPS_USED:],
-            earlier_fits=[*self.earlier_fits, *([self.fit] if self.fit else [])][-_EARLIER_HOPS_USED:],
         )
 
     def restart(self, time_s: float) -> None:
         """A stopped frame lets q relax, so the level has to settle again."""
-        self.waiting_since_s, self.restarted, self.gathering = time_s, True, []
+        self.waiting_since_s, self.gathering = time_s, []
         self.unsettled_by = self.unsettled_by or "q to rejoin its curve"
-
-    def shortest_wait_s(self, spec: Cfs) -> float:
-        return spec.shortest_wait_down_s if self.direction == "down" else spec.shortest_wait_up_s
 
     def add(self, sample: Sample, spec: Cfs, step_s: float) -> None:
         self.gathering.append(sample)
-        if (
-            sample[TIME] - self.gathering[0][TIME] + step_s < spec.between_points_s * _SAMPLE_SHARE
-            and not self.is_typed
-        ):
+        if sample[TIME] - self.gathering[0][TIME] + step_s < self.pace.sample_s and not self.is_typed:
             return
         count = len(self.gathering)
         time_s, strain, deviator, sigma1, voids = (sum(column) / count for column in zip(*self.gathering, strict=True))
@@ -99,9 +82,9 @@ class Visit(msgspec.Struct, kw_only=True):
             self._judge(spec)
         return not self.unsettled_by
 
-    def point_window(self, spec: Cfs) -> Trace:
+    def point_window(self) -> Trace:
         """The latest samples at the level; a point is their mean. Empty until σ1′ has arrived."""
-        return self._latest(spec.between_points_s * _POINT_SHARE)
+        return self._latest(self.pace.point_s)
 
     def remaining_kpa(self, time_s: float) -> float:
         """How much of the hop's change in q was still to come at a time, as far as is known now."""
@@ -111,10 +94,15 @@ class Visit(msgspec.Struct, kw_only=True):
             return math.inf
         return self.lag.remaining_kpa(self._hop_kpa, time_s - self.hop.time_s)
 
-    def disagreement_kpa(self, first_s: float, spec: Cfs) -> float:
+    def lag_kpa(self, time_s: float) -> float:
+        """`remaining_kpa` with the sign of the hop. Where nothing is known of the lag, it is left to the flag."""
+        remaining_kpa = self.remaining_kpa(time_s)
+        return math.copysign(remaining_kpa, self._hop_kpa) if remaining_kpa < math.inf else 0.0
+
+    def disagreement_kpa(self, first_s: float) -> float:
         """How far a first point lies from the curve that the readings have traced since."""
         trace = np.array(self.samples)
-        half_window_s = spec.between_points_s * _POINT_SHARE / 2
+        half_window_s = self.pace.point_s / 2
         first = trace[np.abs(trace[:, TIME] - first_s) <= half_window_s]
         later = trace[trace[:, TIME] > first_s + 3 * half_window_s]
         off_curve_kpa = distance_off_curve_kpa(first, later) if len(first) else 0.0
@@ -122,7 +110,7 @@ class Visit(msgspec.Struct, kw_only=True):
 
     @property
     def _hop_kpa(self) -> float:
-        return (self.level_kpa - self.from_kpa) * (_HOP_UP_MARGIN if self.direction == "up" else 1)
+        return self.level_kpa - self.from_kpa
 
     def _latest(self, duration_s: float) -> Trace:
         trace = np.array(self.samples[self.hop.arrived_index if self.hop else 0 :]).reshape(-1, 5)
@@ -137,17 +125,11 @@ class Visit(msgspec.Struct, kw_only=True):
         if not self.hop:
             return
         before = np.array(self.before).reshape(-1, 5)
-        if self.direction == "down" and not self.restarted:
-            self.fit = fit_hop_down(before, trace, [*self.earlier_hops, self.hop])
-        if fits := [*self.earlier_fits, *([self.fit] if self.fit else [])]:
-            # The ceiling is needed where q says little: at the first hop, or with few readings.
-            self.lag = slowest_lag(fits[-1], fits[:-1], self.half_time_s if self.is_typed or len(fits) == 1 else None)
-        elif self.half_time_s is not None:
-            self.lag = lag_from_consolidation(self.half_time_s, trace)
+        self.lag = self.watch.lag(trace, may_refit=trace[-1, TIME] - self.waiting_since_s > self.pace.shortest_s * 0.8)
         if self.lag:
             self.settles_at_s = self.hop.time_s + self.lag.settling_time_s(self._hop_kpa, spec.settle_tolerance_kpa)
-        window = self._latest(spec.between_points_s * _SLOPE_SHARE * (1.2 if self.is_typed else 1))
-        point_s = trace[-1, TIME] - spec.between_points_s * _POINT_SHARE / 2
+        window = self._latest(self.pace.slope_s * (1.2 if self.is_typed else 1))
+        point_s = trace[-1, TIME] - self.pace.point_s / 2
         if self.remaining_kpa(point_s) > spec.settle_tolerance_kpa:
             self.unsettled_by = "pore pressure to equalise"
         elif len(window) < (_FEWEST_TYPED_FOR_A_SLOPE if self.is_typed else _FEWEST_FOR_A_SLOPE) or (

@@ -68,6 +68,7 @@ ROLES: dict[str, tuple[Dimension | None, str]] = {
     # clayhop's own export of readings carries the points beside them.
     "point_strain": (STRAIN, "pointstrain"),
     "point_sigma1_eff": (PRESSURE, "pointsigma1eff"),
+    "point_lag": (PRESSURE, "pointlag"),
     "point_deviator": (PRESSURE, "pointdeviator"),
     "ignore": (None, ""),
 }

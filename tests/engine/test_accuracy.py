@@ -47,7 +47,7 @@ def test_three_levels_are_fitted_together(store):
 
 
 def test_a_slow_clay_times_out_and_every_wrong_row_is_flagged(store):
-    run = simulate(store, soil="boston-blue-clay", consolidation_s=14400.0, end_strain_pct=9.0)
+    run = simulate(store, soil="boston-blue-clay", consolidation_s=14400.0, end_strain_pct=9.0, timing="paper")
     rows, cohesion_errors_kpa, _ = strength_errors(run, np.arange(1, 7.6, 0.25).tolist())
     assert any("timeout" in point.flags for point in run.analysis.points)
     assert any(point.status == "discarded" for point in run.analysis.points)

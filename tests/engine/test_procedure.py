@@ -11,13 +11,14 @@ from tui._setup import RunRequest
 
 @pytest.fixture
 def driver(store):
-    driver = Driver(store, cfs_request(store, end_strain_pct=2.5))
+    driver = Driver(store, cfs_request(store, end_strain_pct=2.5, timing="paper"))
     driver.run_to_hop(2)
     return driver
 
 
 def test_each_visit_waits_takes_two_points_and_hops(store):
-    events = [event for event in simulate(store, end_strain_pct=1.5).events if event.kind in ("hop", "point_taken")]
+    run = simulate(store, end_strain_pct=1.5, timing="paper")
+    events = [event for event in run.events if event.kind in ("hop", "point_taken")]
     assert [event.kind for event in events[:12]] == ["point_taken", "point_taken", "hop"] * 4
     waits_s = [later.time_s - earlier.time_s for earlier, later in itertools.pairwise(events[2:9])]
     assert waits_s == [900, 900, 0, 1800, 900, 0]

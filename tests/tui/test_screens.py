@@ -183,3 +183,36 @@ def test_thinning_keeps_a_spike_and_a_gap_breaks_a_line():
     assert len(dots) < 110 and [54, 30] in dots.tolist()
     series = Series(np.arange(5.0), np.array([1, 2, np.nan, 4, 5]), "white")
     assert [y.tolist() for _, y in visible_pieces(series, round_axis(0, 4, 5))] == [[1, 2], [4, 5]]
+
+
+async def test_review_shows_intervals_and_changes_method(store, tmp_path):
+    async with ClayhopApp(store, store.find("sim-boston-blue-clay")).run_test(size=SMALL) as pilot:
+        await sees(pilot, "c, 95 %", "unsettled")
+        await pilot.press("m")
+        await sees(pilot, "checked on simulation only")
+        await sees(pilot, "unsettled", gone=True)
+        await pilot.press("e", "enter")
+        await sees(pilot, "Saved")
+    assert "lag (checked on simulation only)" in next(tmp_path.glob("*table.csv")).read_text()
+
+
+async def test_a_long_run_is_charted_from_some_rows_until_it_is_zoomed(store):
+    readings = shutil.copytree(SAMPLES / "sim-kaolinite", store.root / "long") / "readings.csv"
+    header, *rows = readings.read_bytes().splitlines(keepends=True)
+    readings.write_bytes(header + b"".join(row * 60 for row in rows))
+    async with ClayhopApp(store, store.find("long")).run_test(size=SMALL) as pilot:
+        await sees(pilot, "Peak cohesion")
+        await pilot.press("2")
+        await sees(pilot, "some rows")
+        await pilot.press("plus")
+        await sees(pilot, "some rows", gone=True)
+
+
+async def test_the_list_has_every_run_and_notices_a_change_to_one_that_has_ended(store):
+    for number in range(30):
+        shutil.copytree(SAMPLES / "h13", store.root / f"2026-{number:02}")
+    async with ClayhopApp(store).run_test(size=SMALL) as pilot:
+        await pilot.press("slash", *"2026-00")
+        await sees(pilot, "published")
+        (store.root / "2026-00/run.toml").write_text("[[")
+        await sees(pilot, "damaged")

@@ -4,7 +4,7 @@ import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -16,6 +16,10 @@ RunName = Annotated[str, Parameter(help="A run's folder or name.")]
 Json = Annotated[bool, Parameter(name="--json", negative="", help="Print JSON.")]
 Units = Annotated[str, Parameter(help="For stresses: kPa, kg/cm2, psi or tsf.")]
 Strains = Annotated[str | None, Parameter(help="In percent, like 0.75,1.5,3.")]
+Method = Annotated[
+    Literal["curves", "lag"],
+    Parameter(help="curves is the paper's. lag fits the whole record, and is checked on simulation only."),
+]
 Semicolons = Annotated[bool, Parameter(negative="", help="Print CSV with semicolons and decimal commas.")]
 Flag = Annotated[bool, Parameter(negative="")]
 # Filled in from --runs, wherever on the line that stands.

@@ -12,7 +12,7 @@ from store._errors import ClayhopError
 from store._export import save_file
 from store._toml import read_document
 from store._units import LENGTH, PRESSURE, find_stress_unit, parse_quantity, parse_strains
-from tui.cli._common import Flag, RunName, Strains, TheStore, Units, print_path, tell
+from tui.cli._common import Flag, Method, RunName, Strains, TheStore, Units, print_path, tell
 
 
 def export(
@@ -22,6 +22,7 @@ def export(
     what: Literal["table", "points", "readings", "events", "report", "svg", "png", "ags"] | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     strains: Strains = None,
+    method: Method = "curves",
     units: Units = "kPa",
     semicolons: Flag = False,
     clipboard: Flag = False,
@@ -56,7 +57,7 @@ def export(
     from engine._exporting import ENDINGS, ExportRequest, check_fits_clipboard, render
     from engine._results import RunResults
 
-    results = RunResults(store.find(run))
+    results = RunResults(store.find(run), method)
     by_ending = next((kind for kind, ending in ENDINGS.items() if output and output.suffix.lower() == ending), "table")
     identity = SampleIdentity(project, location, parse_quantity(depth, LENGTH) / 1000 if depth else None)
     strains_pct = None if strains is None else parse_strains(strains)

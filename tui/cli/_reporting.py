@@ -1,7 +1,7 @@
 """Commands that bring data in and give results out. Imports wait until a command needs them."""
 
 import sys
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from store._catalog import Store
 from store._errors import ClayhopError
@@ -12,6 +12,7 @@ from tui._wording import flag_legend, number, origin_label, peak_cohesion_text, 
 from tui.cli._common import (
     Flag,
     Json,
+    Method,
     RunName,
     Semicolons,
     Strains,
@@ -26,10 +27,10 @@ if TYPE_CHECKING:
     from engine._results import RunResults
 
 
-def _open_results(store: Store, name: str) -> "RunResults":
+def _open_results(store: Store, name: str, method: Method = "curves") -> "RunResults":
     from engine._results import RunResults
 
-    return RunResults(store.find(name))
+    return RunResults(store.find(name), method)
 
 
 def _warn_of_damage(results: "RunResults") -> None:
@@ -47,7 +48,7 @@ def table(
     /,
     *,
     strains: Strains = None,
-    method: Literal["curves"] = "curves",
+    method: Method = "curves",
     units: Units = "kPa",
     truth: Flag = False,
     csv: Flag = False,
@@ -58,8 +59,6 @@ def table(
 
     Parameters
     ----------
-    method
-        curves is the paper's: smooth curves through the points.
     truth
         Add the values that a simulated specimen really had.
     csv
@@ -68,7 +67,7 @@ def table(
     from engine._grids import table_grid
     from engine.analysis._table import strength_table
 
-    unit, results = find_stress_unit(units), _open_results(store, run)
+    unit, results = find_stress_unit(units), _open_results(store, run, method)
     _warn_of_damage(results)
     if truth and not (results.manifest.rig and results.manifest.rig.is_simulated):
         raise ClayhopError("Only a run made on a simulated rig has a known truth.", "Leave out --truth.")
@@ -94,6 +93,7 @@ def table(
                 line[3:3] = [unit.show(cohesion_kpa), number(phi_deg, 2)]
         _print_title(results)
         print(f"Stresses in {unit.label}. Corrections: {results.corrections}.")
+        print(f"Method: {results.analysis.curves.method}")
         print_columns([headings, *lines], [index for index, name in enumerate(headings) if name != "flags"])
         print(peak_cohesion_text(results.analysis, unit))
     sys.stdout.flush()
@@ -117,6 +117,7 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
             | dict(zip(keys, strongest or (None,) * 3, strict=True))
             | {
                 "peak_cohesion_kpa": cohesion.cohesion_kpa if cohesion else None,
+                "peak_cohesion_limits_kpa": cohesion.cohesion_limits_kpa if cohesion else None,
                 "strain_at_peak_cohesion_pct": cohesion.strain_pct if cohesion else None,
                 "peak_cohesion_flags": cohesion.flags if cohesion else [],
                 "b_value": b_values[-1] if b_values else None,

@@ -82,7 +82,7 @@ def close(
     texts = closing_texts(results.closing)
     given = zip(texts, (mass, dry_mass, water_content, slices, plane_angle, remarks), strict=True)
     if changes := {key: text for key, text in given if text is not None}:
-        results.folder.add_to_review(closing_event(parse_closing(texts | changes)))
+        results.folder.record_closing(parse_closing(texts | changes))
         results.refresh()
-    print(plain(closing_event(results.closing).text))
+    print(plain(closing_event(results.closing, "").text))
     print(results.void_check.describe())

@@ -10,7 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.widgets import Select
 
 from engine._exporting import ENDINGS, ExportRequest, check_fits_clipboard, render
-from engine._results import RunResults
+from engine._results import Method, RunResults
 from store._errors import ClayhopError, describe_os_error
 from store._export import AlreadyExistsError, save_file
 from store._folder import RunFolder
@@ -28,9 +28,15 @@ class ExportDialog(Dialog[str]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("f2", "copy", show=False)]
 
     def __init__(
-        self, folder: RunFolder, label: str, what: str, unit: StressUnit, strains_pct: Sequence[float] | None
+        self,
+        folder: RunFolder,
+        method: Method,
+        label: str,
+        what: str,
+        unit: StressUnit,
+        strains_pct: Sequence[float] | None,
     ) -> None:
-        self._folder, self._unit, self._strains_pct = folder, unit, strains_pct
+        self._folder, self._method, self._unit, self._strains_pct = folder, method, unit, strains_pct
         self._what, self._form = choice(ENDINGS, what, id="what"), choice(_FORMS, _FORMS[0], id="form")
         self._file = text_input(self._usual_name(what))
         self._problem = Text(classes="problem")
@@ -60,7 +66,9 @@ class ExportDialog(Dialog[str]):
     async def action_copy(self) -> None:
         request = self._request
         try:
-            text = await asyncio.to_thread(lambda: check_fits_clipboard(render(RunResults(self._folder), request)))
+            text = await asyncio.to_thread(
+                lambda: check_fits_clipboard(render(RunResults(self._folder, self._method), request))
+            )
         except (ClayhopError, OSError) as error:
             self._problem.show(str(error))
         else:
@@ -85,4 +93,4 @@ class ExportDialog(Dialog[str]):
             self.dismiss(str(path))
 
     def _save(self, request: ExportRequest, path: Path, *, overwrite: bool) -> None:
-        save_file(render(RunResults(self._folder), request), path, overwrite=overwrite)
+        save_file(render(RunResults(self._folder, self._method), request), path, overwrite=overwrite)

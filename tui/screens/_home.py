@@ -1,6 +1,8 @@
 """The list of runs."""
 
 import asyncio
+import contextlib
+import importlib
 import os
 from pathlib import Path
 from typing import ClassVar
@@ -21,7 +23,8 @@ from tui.widgets._bars import Banner, Text, TitleBar
 from tui.widgets._field import text_input
 from tui.widgets._row_list import RowList
 
-_POLL_S = 2.0
+_POLL_S, _FIRST_FRAME_S = 2.0, 0.2
+_ROWS_AROUND_THE_LIST = 5
 _HELP = """\
 ↑ ↓      choose a run
 Enter    open it: live if it has not ended, otherwise in review
@@ -69,6 +72,8 @@ class HomeScreen(Screen[None]):
         self._store = store
         self._preferences = preferences
         self._first_run = first_run
+        self._has_started = False
+        self._loading = asyncio.Lock()
         self._listings: list[Listing] = []
         self._matches: list[Listing] = []
         self._marked: list[RunFolder] = []
@@ -82,19 +87,35 @@ class HomeScreen(Screen[None]):
     def on_mount(self) -> None:
         self.query_one(TitleBar).show(f"clayhop  {self._store.root}")
         self.set_interval(_POLL_S, self.on_screen_resume)
-        self._reload()
+        with contextlib.suppress(OSError):  # the full listing will report it
+            self._listings = self._store.list_newest(self.app.size.height - _ROWS_AROUND_THE_LIST)
+            self._filter(keep_cursor=False)
+        # The rest waits, so as not to share the processor with the first frame.
+        self.set_timer(_FIRST_FRAME_S, self._finish_starting)
         if self._first_run:
             self.call_after_refresh(self._visit, self._first_run)
 
+    @work
+    async def _finish_starting(self) -> None:
+        self._has_started = True
+        await self._reload().wait()
+        await self._load_screens()
+
+    async def _load_screens(self) -> None:
+        """These bring in numpy and scipy, which the first frame should not wait for, nor two threads import at once."""
+        async with self._loading:
+            for module in ("tui.screens._review", "tui.screens._live"):
+                await asyncio.to_thread(importlib.import_module, module)
+
     def on_screen_resume(self) -> None:
-        if self.is_active and not any(worker.group == "listing" for worker in self.workers):
+        if self._has_started and self.is_active and not any(worker.group == "listing" for worker in self.workers):
             self._reload()
 
     @work(group="listing")
     async def _reload(self) -> None:
         banner, title = self.query_one(Banner), self.query_one(TitleBar)
         try:
-            self._listings = await asyncio.to_thread(self._store.list_runs)
+            last, self._listings = self._listings, await asyncio.to_thread(self._store.list_runs)
         except OSError as error:
             banner.announce(f"Cannot list the runs. {describe_os_error(error)}", alarm=True)
             return
@@ -105,7 +126,8 @@ class HomeScreen(Screen[None]):
         banner.announce(text, alarm=True)
         live = sum(listing.is_live for listing in self._listings)
         title.show(f"clayhop  {self._store.root}", f"{live} live")
-        self._filter(keep_cursor=True)
+        if self._listings != last:
+            self._filter(keep_cursor=True)
 
     def _filter(self, *, keep_cursor: bool) -> None:
         chosen = self._chosen.folder if keep_cursor and self._chosen else None
@@ -156,7 +178,7 @@ class HomeScreen(Screen[None]):
 
     @work
     async def _visit(self, folder: RunFolder, *, just_started: bool = False) -> None:
-        # These bring in numpy and scipy, which the first frame should not wait for.
+        await self._load_screens()
         from tui.screens._live import LiveScreen
         from tui.screens._review import ReviewScreen
 
@@ -171,6 +193,7 @@ class HomeScreen(Screen[None]):
 
     @work
     async def action_new_run(self) -> None:
+        await self._load_screens()
         from tui.screens._new_run import NewRunScreen
 
         if folder := await self.app.push_screen_wait(NewRunScreen(self._store)):
@@ -185,6 +208,7 @@ class HomeScreen(Screen[None]):
 
     @work
     async def action_compare(self) -> None:
+        await self._load_screens()
         from tui.screens._finding import AnalysisMenu, FindingScreen
 
         count = len(self._marked)
@@ -200,6 +224,7 @@ class HomeScreen(Screen[None]):
 
     @work
     async def action_import(self) -> None:
+        await self._load_screens()
         from tui.screens._import import ImportScreen
 
         path = await self.app.push_screen_wait(
@@ -208,7 +233,9 @@ class HomeScreen(Screen[None]):
         if path and (folder := await self.app.push_screen_wait(ImportScreen(self._store, path))):
             self._visit(folder)
 
-    def action_rigs(self) -> None:
+    @work
+    async def action_rigs(self) -> None:
+        await self._load_screens()
         from tui.screens._rig import RigScreen
 
         self.app.push_screen(RigScreen(self._store))

@@ -11,7 +11,7 @@ from textual.containers import VerticalGroup
 from textual.widget import Widget
 
 from engine._launch import resume_run, stop_run
-from engine._plan_changes import extended_plan
+from engine._plan_changes import editable_while_running, extended_plan
 from engine._plan_check import check_plan
 from store._commands import Action, send_command
 from store._errors import ClayhopError
@@ -50,7 +50,7 @@ h        hop to the next level now
 t  d     take a point now; discard the latest point
 Enter    on a manual rig: confirm the instructions and type a reading
 a        clear the notices
-k  x  e  skip or extend this stage; edit the stages to come
+k  x  e  skip or extend this stage; edit its rate or the stages to come
 n        add a note to the event log
 s        stop the run for good, after a confirmation
 v        review: leave points out, choose strains, export
@@ -144,10 +144,11 @@ v        review: leave points out, choose strains, export
         if not (self.run and (plan := self.run.manifest.plan) and (rig := self.run.manifest.rig)):
             return
         number, draft = self.run.status.stage_number, PlanDraft(plan, encode_table(plan))
+        own = editable_while_running(plan.stages[number - 1])
         fields = {
             field.key: (f"{field.stage + 1} {field.name.replace('_', ' ')}", field.text)
             for field in draft.fields
-            if field.stage is not None and field.stage >= number
+            if field.stage is not None and (field.stage >= number or (field.stage == number - 1 and field.name in own))
         }
 
         def parse(texts: dict[str, str]) -> str:
@@ -156,7 +157,7 @@ v        review: leave points out, choose strains, export
                 raise errors[0]
             return dump_document(new).decode()
 
-        kinds = ", ".join(f"{at} {stage_kind(stage)}" for at, stage in enumerate(plan.stages[number:], number + 1))
+        kinds = ", ".join(f"{at} {stage_kind(stage)}" for at, stage in enumerate(plan.stages, 1) if at >= number)
         if not fields:
             self.app.push_screen(
                 Notice(f"Nothing to edit ({self.origin})", ["No later stage has settings. `clayhop edit` can add one."])

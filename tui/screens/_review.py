@@ -7,7 +7,7 @@ from textual import work
 from textual.binding import Binding, BindingType
 from textual.widget import Widget
 
-from store._closing import closing_event, closing_texts, parse_closing
+from store._closing import closing_texts, parse_closing
 from store._errors import ClayhopError
 from store._units import parse_strains
 from tui._snapshot import Snapshot
@@ -26,6 +26,7 @@ _EXPORT_OF_VIEW: dict[str, str] = {_POINTS_VIEW: "points", _LOG_VIEW: "events"}
 class ReviewScreen(RunScreen):
     HELP_TEXT = """\
 s        choose the strains of the table
+m        change method: the paper's curves, or a fit of the whole record
 x        in the points view, leave a point out or put it back
 e        export the table, points, readings or events as CSV; a report; AGS4
 a        analyses: Mohr circles, stress paths, Crawford and more
@@ -35,6 +36,7 @@ v        back to the live screen, if the run has not ended
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("s", "strains", "Strains"),
         Binding("u", "units", "Units"),
+        Binding("m", "method", "Method"),
         Binding("x", "toggle_point", "Out/in"),
         Binding("e", "export", "Export"),
         Binding("a", "analyses", "Analyses"),
@@ -64,6 +66,10 @@ v        back to the live screen, if the run has not ended
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return action != "live" or bool(self.run and self.run.status.state not in ("finished", "stopped"))
 
+    def action_method(self) -> None:
+        self.method = "lag" if self.method == "curves" else "curves"
+        self.reread()
+
     def action_live(self) -> None:
         self.dismiss("live")
 
@@ -90,7 +96,7 @@ v        back to the live screen, if the run has not ended
         if closing := await self.app.push_screen_wait(
             Form(f"Closing form ({self.origin})", explanation, fields, parse_closing)
         ):
-            self._add_to_review(lambda: self.folder.add_to_review(closing_event(closing)))
+            self._add_to_review(lambda: self.folder.record_closing(closing))
 
     def _add_to_review(self, write: Callable[[], None]) -> None:
         try:
@@ -115,6 +121,8 @@ v        back to the live screen, if the run has not ended
     @work
     async def action_export(self) -> None:
         what = _EXPORT_OF_VIEW.get(self.view, "readings" if self.run and self.run.why_no_table else "table")
-        dialog = ExportDialog(self.folder, self.origin, what, self.preferences.unit, self.views.strains_pct)
+        dialog = ExportDialog(
+            self.folder, self.method, self.origin, what, self.preferences.unit, self.views.strains_pct
+        )
         if path := await self.app.push_screen_wait(dialog):
             self.app.push_screen(Notice(f"Saved ({self.origin})", [str(path)]))

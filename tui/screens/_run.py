@@ -13,7 +13,7 @@ from textual.screen import Screen
 from textual.widget import Widget
 from textual.widgets import Footer, Static
 
-from engine._results import RunResults
+from engine._results import Method, RunResults
 from engine.analysis._table import FLAG_MEANINGS
 from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error
@@ -32,7 +32,7 @@ _ROOMY = (110, 34)
 _SHARED_HELP = """\
 0 to 7   choose a view; Tab steps through them, and 4 through the stages
 ← →      move a cursor over the charts, or scroll a table
-+ -      zoom the charts in and out
++ -      zoom the charts in and out; zoomed, a long run shows every row
 u        change units: kPa, kg/cm², psi, tsf
 b        draw charts with blocks, for terminals without braille
 Esc      back to the list of runs
@@ -73,6 +73,7 @@ class RunScreen(Screen[str | None]):
         self.origin = origin_label(manifest)
         self.run: Snapshot | None = None
         self.views = RunViews(preferences)
+        self.method: Method = "curves"
         self.view = ""
         self._chosen_view = ""
         self._banner = Banner("Reading the run…")
@@ -109,7 +110,11 @@ class RunScreen(Screen[str | None]):
             self._wake.clear()
             try:
                 results = results or await asyncio.to_thread(RunResults, self.folder)
-                last, self.run = self.run, await asyncio.to_thread(Snapshot.take, results)
+                every_row = any(chart.is_zoomed for chart in self.views.charts)
+                last, self.run = (
+                    self.run,
+                    await asyncio.to_thread(Snapshot.take, results, self.method, every_row=every_row),
+                )
                 if not last or _demands(last.status) != _demands(self.run.status):
                     self.refresh_bindings()
                     quiet = {"running", "paused", "stopped", f"stage {self.run.status.stage}"}
@@ -148,6 +153,8 @@ class RunScreen(Screen[str | None]):
     def banner_text(self, run: Snapshot) -> str:
         status, last = run.status, run.events[-1]
         lines = [self.state_text(run), *run.damage]
+        if run.method == "lag":
+            lines.append("LAG METHOD: checked on simulation only. m goes back to the paper's curves.")
         if status.state == "faulted":
             lines[0] = f"SAFE STATE: frame stopped, pressures held. {status.fault}"
         if status.state == "interrupted":
@@ -177,6 +184,7 @@ class RunScreen(Screen[str | None]):
     def action_zoom(self, factor: float) -> None:
         for chart in self.views.charts:
             chart.zoom(factor)
+        self.reread()
 
     def action_units(self) -> None:
         self.preferences.next_unit()

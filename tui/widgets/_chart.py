@@ -60,6 +60,10 @@ class Chart(Vertical):
         self._spec, self._blocks = spec, blocks
         self._draw()
 
+    @property
+    def is_zoomed(self) -> bool:
+        return self._zoom > 1
+
     def reset_view(self) -> None:
         self._zoom, self._cursor = 1, None
 

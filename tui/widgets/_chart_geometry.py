@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+LIMIT_COLOUR = "bright_black"
 
 
 @dataclass(frozen=True)

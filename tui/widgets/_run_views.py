@@ -1,6 +1,7 @@
 """The charts and tables of a run, a few at a time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from textual.app import ComposeResult
 from textual.containers import Container, Vertical
@@ -75,7 +76,8 @@ class RunViews(Container):
         unit, blocks = self._preferences.unit, self._preferences.block_charts
         shown = (
             panes,
-            len(run.columns["time_s"]),
+            len(run.columns["time_s"]) if set(panes) - {"table", "points", "log"} else 0,
+            run.method,
             len(run.events),
             run.status.pid,
             unit,
@@ -94,7 +96,10 @@ class RunViews(Container):
             else {}
         )
         for chart in self.charts:
-            chart.show(own.get(str(chart.id)) or CHARTS[str(chart.id)](run, unit), blocks=blocks)
+            spec = own.get(str(chart.id)) or CHARTS[str(chart.id)](run, unit)
+            if run.is_thinned and chart.id not in ("cohesion", "friction"):
+                spec = replace(spec, x_label=f"{spec.x_label}, some rows")
+            chart.show(spec, blocks=blocks)
         if "table" in panes:
             self._show_table(run)
         if "points" in panes:

@@ -35,17 +35,23 @@ class Options(Table, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Line:
-    """`is_path` marks a line that may turn back on itself. `marks_only` leaves its points unjoined."""
+    """`is_path` marks a line that may turn back on itself. `marks_only` leaves its points unjoined.
+
+    `is_limit` marks one side of an interval, which is drawn faintly.
+    """
 
     name: str
     x: Array
     y: Array
     is_path: bool = False
     marks_only: bool = False
+    is_limit: bool = False
 
 
-def line(name: str, x: ArrayLike, y: ArrayLike, *, is_path: bool = False, marks_only: bool = False) -> Line:
-    return Line(name, np.asarray(x, dtype=float), np.asarray(y, dtype=float), is_path, marks_only)
+def line(
+    name: str, x: ArrayLike, y: ArrayLike, *, is_path: bool = False, marks_only: bool = False, is_limit: bool = False
+) -> Line:
+    return Line(name, np.asarray(x, dtype=float), np.asarray(y, dtype=float), is_path, marks_only, is_limit)
 
 
 def mohr_circle(sigma3_eff_kpa: float, deviator_kpa: float) -> Line:

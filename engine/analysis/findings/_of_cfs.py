@@ -12,9 +12,6 @@ from engine.analysis._table import FLAG_MEANINGS, StrengthRow, peak_cohesion, st
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
 from store._errors import ClayhopError
 
-CURVES_METHOD = (
-    "Smooth curves through the accepted points, and q/2 = m·σ3′ + b at each strain (Schmertmann and Osterberg 1960)."
-)
 # Friction is extended back along a straight line through this much of the start of the table.
 _EXTENDED_FROM_PCT = 1.0
 _HYDROSTATIC_RATIO = 1.03
@@ -24,6 +21,11 @@ def flag_warnings(rows: Sequence[StrengthRow]) -> list[str]:
     return [f"{flag}: {meaning}." for flag, meaning in FLAG_MEANINGS.items() if any(flag in row.flags for row in rows)]
 
 
+def limits_of(row: StrengthRow) -> dict[str, Value]:
+    names = ("cohesion_low_kpa", "cohesion_high_kpa", "phi_low_deg", "phi_high_deg")
+    return dict(zip(names, (*row.cohesion_limits_kpa, *row.phi_limits_deg), strict=True))
+
+
 def strength_rows(rows: Sequence[StrengthRow]) -> list[dict[str, Value]]:
     return [
         {
@@ -31,6 +33,7 @@ def strength_rows(rows: Sequence[StrengthRow]) -> list[dict[str, Value]]:
             "cohesion_kpa": row.cohesion_kpa,
             "phi_deg": row.phi_deg,
             "flags": " ".join(row.flags),
+            **limits_of(row),
         }
         for row in rows
     ]
@@ -38,9 +41,18 @@ def strength_rows(rows: Sequence[StrengthRow]) -> list[dict[str, Value]]:
 
 def strength_plots(rows: Sequence[StrengthRow]) -> list[Plot]:
     strains_pct = [row.strain_pct for row in rows]
+
+    def plot(key: str, name: str, values: list[tuple[float, float, float]]) -> Plot:
+        found, low, high = np.array(values).reshape(-1, 3).T
+        limits = [
+            line("95 % low", strains_pct, low, is_limit=True),
+            line("95 % high", strains_pct, high, is_limit=True),
+        ]
+        return Plot("strain_pct", key, [line(name, strains_pct, found), *limits])
+
     return [
-        Plot("strain_pct", "cohesion_kpa", [line("c", strains_pct, [row.cohesion_kpa for row in rows])]),
-        Plot("strain_pct", "phi_deg", [line("φ", strains_pct, [row.phi_deg for row in rows])]),
+        plot("cohesion_kpa", "c", [(row.cohesion_kpa, *row.cohesion_limits_kpa) for row in rows]),
+        plot("phi_deg", "φ", [(row.phi_deg, *row.phi_limits_deg) for row in rows]),
     ]
 
 
@@ -50,6 +62,8 @@ def cfs(record: Record, options: Options) -> Finding:
     plane_deg, stress_kpa = record.closing.plane_angle_deg, record.consolidation_kpa
     values: dict[str, Value] = {
         "peak_cohesion_kpa": peak.cohesion_kpa,
+        "peak_cohesion_low_kpa": peak.cohesion_limits_kpa[0],
+        "peak_cohesion_high_kpa": peak.cohesion_limits_kpa[1],
         "strain_at_peak_cohesion_pct": peak.strain_pct,
         "cohesion_at_max_strength_kpa": strongest.cohesion_kpa,
         "phi_at_max_strength_deg": strongest.phi_deg,
@@ -61,7 +75,8 @@ def cfs(record: Record, options: Options) -> Finding:
         "phi_from_plane_deg": plane_friction_deg(plane_deg) if plane_deg else None,
     }
     rows = strength_table(record.curves, options.strains_pct or None)
-    method = f"{CURVES_METHOD} The plane's angle α, from the closing form, gives φ = 2(α − 45°)."
+    method = f"{record.curves.method} Low and high are 95 % limits. "
+    method += "The plane's angle α, from the closing form, gives φ = 2(α − 45°)."
     return Finding(
         method, values, strength_rows(rows), strength_plots(record.dense_rows), flag_warnings([*rows, peak, strongest])
     )
@@ -95,11 +110,12 @@ def circles(record: Record, options: Options) -> Finding:
     ]
     drawn = [mohr_circle(circle.sigma3_eff_kpa, circle.deviator_kpa) for circle in row.circles]
     return Finding(
-        f"{CURVES_METHOD} A residual is q/2 less the line's; two levels leave none.",
+        f"{record.curves.method} A residual is q/2 less the line's; two levels leave none.",
         {
             "strain_pct": strain_pct,
             "cohesion_kpa": row.cohesion_kpa,
             "phi_deg": row.phi_deg,
+            **limits_of(row),
             "slope_m": fitted.slope,
             "intercept_b_kpa": fitted.intercept_kpa,
         },

@@ -12,7 +12,7 @@ from engine.analysis._record import Record
 from engine.analysis._table import dense_table, peak_cohesion, strength_table
 from engine.analysis._trace import Array
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
-from engine.analysis.findings._of_cfs import CURVES_METHOD, flag_warnings, strength_plots, strength_rows, zero_strain
+from engine.analysis.findings._of_cfs import flag_warnings, limits_of, strength_plots, strength_rows, zero_strain
 from store._errors import ClayhopError
 
 _QUANTITIES = {"q": "deviator_kpa", "c": "cohesion_kpa", "phi": "phi_deg", "i": "i_kpa", "d": "d_tan_phi"}
@@ -72,6 +72,7 @@ def overlay(records: Sequence[Record], options: Options) -> Finding:
                 "phi_deg": row.phi_deg,
                 "d_tan_phi": row.tan_phi,
                 "flags": "" if record.why_no_table else " ".join(row.flags),
+                **limits_of(row),
             }
             for strain_pct, kpa, row in zip(strains_pct, at_kpa, table, strict=True)
         ]
@@ -114,7 +115,7 @@ def series(records: Sequence[Record], options: Options) -> Finding:
     )
     return Finding(
         "One specimen for each level, the paper's stage 1. "
-        f"{CURVES_METHOD} Differences between the specimens go straight into c and φ.",
+        f"{curves.method} Differences between the specimens go straight into c and φ.",
         {},
         strength_rows(table),
         [*strength_plots(dense_table(curves)), Plot("strain_pct", "deviator_kpa", own)],
