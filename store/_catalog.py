@@ -121,7 +121,7 @@ class Store:
     def list_newest(self, count: int) -> list[Listing]:
         """Quick, because names start with the date. An older run that is still live is not among them."""
         entries = self.root.iterdir() if self.root.is_dir() else ()
-        names = sorted((entry.name for entry in entries if entry.name[0].isdigit()), reverse=True)[:count]
+        names = sorted((entry.name for entry in entries if not entry.name.startswith(".")), reverse=True)[:count]
         paths = [*filter(_is_run, (self.root / name for name in names)), *_runs_in(SAMPLES)][:count]
         return in_list_order([self._describe(self._folder(path)) for path in paths])
 

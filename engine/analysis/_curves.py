@@ -25,7 +25,7 @@ _LARGE_GAP_ERROR_KPA = 1.0
 # A table does not say how well it was read. These 95 % limits follow the accuracy that the 1960 paper gives.
 _TABLE_DEVIATOR_KPA, _TABLE_SIGMA1_KPA = 1.0, 2.0
 # What the lag fit's model misses, as a standard error of the gap: a least amount, and a share of the lag it made up.
-_LEAST_MODEL_ERROR_KPA, _MODEL_ERROR_SHARE = 0.04, 0.12
+_LEAST_MODEL_ERROR_KPA, _MODEL_ERROR_SHARE = 0.06, 0.2
 Z_95 = 1.96
 _LINE_METHOD = "q/2 = m·σ3′ + b at each strain (Schmertmann and Osterberg 1960)."
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.analysis._drainage import Lag
 from engine.analysis._lag_fit import fit_record
-from engine.analysis._trace import STRAIN, TIME, Trace, is_reloading
+from engine.analysis._trace import STRAIN, TIME, Trace, is_off_its_curve
 from engine.analysis._visit_finder import FEWEST_SAMPLES, LoggedVisit, find_visits, sound_rows
 from store._records import Point
 
@@ -45,7 +45,7 @@ def _settled_windows(visit: LoggedVisit, lag: Lag | None, usual_s: float) -> tup
         trace = visit.at_level
         end = int(np.searchsorted(trace[:, TIME], window[-1, TIME], "right"))
         lead = trace[max(0, end - max(2 * len(window), FEWEST_SAMPLES)) : end]
-        return hop_kpa < 0 or not len(visit.before) or not is_reloading(lead, visit.before)
+        return not len(visit.before) or not is_off_its_curve(lead, visit.before)
 
     settled = list(itertools.takewhile(has_settled, windows))
     return settled[::-1] or windows[:1], bool(settled)
@@ -62,7 +62,8 @@ def find_points(trace: Trace) -> list[Point]:
     for visit in visits:
         lag = fit.slowest_lag(visit.trace[-1, STRAIN]) if fit else None
         windows, settled = _settled_windows(visit, lag, usual_s)
-        if visit is visits[-1] and not settled and visit.duration_s < 0.7 * usual_s:
+        alike_s = [each.duration_s for each in visits if each.curve == visit.curve]
+        if visit is visits[-1] and not settled and visit.duration_s < 0.95 * np.median(alike_s):
             break  # cut short by the end of the log
         for window in windows:
             time_s, strain_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct = window.mean(axis=0).round(5).tolist()

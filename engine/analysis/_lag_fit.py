@@ -27,12 +27,13 @@ _KNOT_SPACING = 0.15
 _A_SIZE, _B_SIZE = 1.0, 1.0  # to start from; a is in shares of the largest q
 _SIZE_STEP, _LEAST_SIZE, _MOST_SIZE = 1.8, 0.1, 10.0
 _STEEPEST_B = 9.0
-# The lag has three unknowns: the logarithm of its time constant in seconds, its dimensions, and Skempton's A.
+# The lag has four unknowns: the logarithm of its time constant in seconds, its dimensions, Skempton's A, and how the
+# logarithm drifts, beyond what A explains, as friction grows.
 _USUAL_A = 0.5
-_LOWEST, _HIGHEST = (math.log(3.0), 1.0, -0.3), (math.log(2e5), 3.0, 1.5)
-_DOUBT_WITH_HALF_TIME, _DOUBT_WITHOUT, _OTHER_DOUBTS = 0.35, 4.0, (0.5, 0.4)
+_LOWEST, _HIGHEST = (math.log(3.0), 1.0, -0.3, -2.0), (math.log(2e5), 3.0, 1.5, 2.0)
+_DOUBT_WITH_HALF_TIME, _DOUBT_WITHOUT, _OTHER_DOUBTS = 0.35, 4.0, (0.5, 0.4, 0.5)
 # How far the lag may stray: in one visit, by size and by speed, and in one bin.
-_VISIT_DOUBT, _BIN_DOUBT = 0.02, 0.015
+_VISIT_DOUBT, _BIN_DOUBT = 0.02, 0.01
 _LEAST_NOISE_KPA = 0.02
 # A bin this many standard errors off counts half.
 _OUTLYING = 3.0
@@ -76,7 +77,7 @@ def _solve(columns: Array, sizes: Array, count: int) -> _Solution:
 
 
 def _position(strain_pct: Array) -> Array:
-    return log_strain(strain_pct) + 0.1 * strain_pct
+    return log_strain(strain_pct) + 0.15 * strain_pct
 
 
 def _slowing(skempton_a: float, b: Array) -> Array:
@@ -92,8 +93,9 @@ def fit_record(trace: Trace, hops_s: Sequence[float], half_time_s: float | None 
         return None
     trace = np.vstack(visits)
     bins = RecordBins(trace, np.cumsum([len(visit) for visit in visits[:-1]]).tolist())
-    counts = [int((bins.yielding & (bins.visits % 2 == side)).sum()) for side in (0, 1)]
-    return LagFit(trace, bins, half_time_s) if min(counts) >= _FEWEST_BINS else None
+    if (bins.yielding & (bins.visits > 0)).sum() < _FEWEST_BINS or len(set(bins.visits[bins.yielding])) < 2:
+        return None
+    return LagFit(trace, bins, half_time_s)
 
 
 class LagFit:
@@ -114,7 +116,7 @@ class LagFit:
         self._basis = self._splines(bins.rows[:, STRAIN])
         self._sizes = [_A_SIZE, _B_SIZE]
         usual_s = TIME_CONSTANTS_PER_HALF_TIME * half_time_s if half_time_s else float(np.median(bins.since_hop_s)) / 2
-        self._usual = np.clip([math.log(max(usual_s, 1.0)), CYLINDER - 0.3, _USUAL_A], _LOWEST, _HIGHEST)
+        self._usual = np.clip([math.log(max(usual_s, 1.0)), CYLINDER - 0.3, _USUAL_A, 0.0], _LOWEST, _HIGHEST)
         self._doubts = np.array([_DOUBT_WITH_HALF_TIME if half_time_s else _DOUBT_WITHOUT, *_OTHER_DOUBTS])
         self._slowest_expected = math.log(slowest_time_constant_s(half_time_s)) if half_time_s else math.inf
         self._unknowns = self._usual.copy()
@@ -155,13 +157,13 @@ class LagFit:
         # Without negative cohesion, q cannot change by a larger share than σ1′ does.
         steepest = min(max(1.2 * deviators_kpa[0] / self._middle_kpa, gain), most)
         largest = min(gain + 2 * math.sqrt(max(apart @ covariance @ apart, 0)), steepest)
-        logarithm, dimensions, skempton_a = self._unknowns
+        logarithm, dimensions, skempton_a, drift = self._unknowns
         b = np.array(gain / (1 - gain))
-        along = np.array([1.0, 0.0, b / _slowing(skempton_a, b)])
-        doubt = math.hypot(math.sqrt(along @ self._covariance[-3:, -3:] @ along), _VISIT_DOUBT)
+        along = np.array([1.0, 0.0, b / _slowing(skempton_a, b), gain])
+        doubt = math.hypot(math.sqrt(along @ self._covariance[-4:, -4:] @ along), _VISIT_DOUBT)
         slowest = max(logarithm + 1.5 * doubt, self._slowest_searched)
         logarithm = min(slowest, max(self._slowest_expected, logarithm + doubt / 2), _HIGHEST[0])
-        lag = steered_lag(math.exp(logarithm) * float(_slowing(skempton_a, b)), dimensions, gain)
+        lag = steered_lag(math.exp(logarithm + drift * gain) * float(_slowing(skempton_a, b)), dimensions, gain)
         return Lag(float(largest), lag.time_constants_s, lag.shares)
 
     def _splines(self, strains_pct: Array) -> Array:
@@ -175,7 +177,7 @@ class LagFit:
 
     def _shortfall_kpa(self, unknowns: Array) -> Array:
         """The drain's σ3′ less the mean inside, in each bin."""
-        (logarithm, dimensions, skempton_a), trace, bins = unknowns, self._trace, self._bins
+        (logarithm, dimensions, skempton_a, drift), trace, bins = unknowns, self._trace, self._bins
         slowing = _slowing(skempton_a, self._b)
         # Shear raises pore pressure inside, which has to drain just as a hop does.
         raised_kpa = np.cumsum(np.diff(self._basis @ self._middle_curve, prepend=0) * (1 + self._b) / slowing)
@@ -184,6 +186,7 @@ class LagFit:
         rises_kpa = np.where(bins.elastic_rows[1:], np.diff(trace[:, DEVIATOR]), np.diff(raised_kpa))
         changes_kpa = np.diff(trace[:, SIGMA1] - trace[:, DEVIATOR]) + skempton_a * rises_kpa
         steps = np.diff(trace[:, TIME]) / np.where(bins.elastic_rows, 1, slowing)[1:] / math.exp(logarithm)
+        steps /= np.exp(drift * np.interp(trace[1:, TIME], bins.rows[:, TIME], self._b / (1 + self._b)))
         return bins.means(np.append(0, shortfall(steps, changes_kpa, dimensions)))
 
     def _weighted(self, shortfall_kpa: Array, sensitivities: Array, data_kpa: Array) -> tuple[Array, float]:
@@ -228,7 +231,9 @@ class LagFit:
     def _improve(self) -> float:
         """One step of Gauss and Newton, and one in the smoothness of each spline. Returns the first's length."""
         shortfall_kpa, nudge = self._shortfall_kpa(self._unknowns), 1e-3
-        nudged_kpa = np.column_stack([self._shortfall_kpa(self._unknowns + each) for each in nudge * np.eye(3)])
+        nudged_kpa = np.column_stack(
+            [self._shortfall_kpa(self._unknowns + each) for each in nudge * np.eye(len(self._usual))]
+        )
         sensitivities = self._b[:, None] * (shortfall_kpa[:, None] - nudged_kpa) / nudge
         data_kpa = self._bins.rows[:, DEVIATOR] + sensitivities @ (self._unknowns - self._usual)
         columns, _ = self._weighted(shortfall_kpa, sensitivities, data_kpa)
@@ -242,8 +247,8 @@ class LagFit:
         errors = (columns[:, -1] - columns[:, :-1] @ self._weights) / np.maximum(self._trust, 1e-9)
         usual = max(1.4826 * float(np.median(np.abs(errors[self._bins.yielding]))), 1.0)
         self._trust = self._bins.yielding / np.hypot(1, errors / usual / _OUTLYING)
-        step = self._usual + self._weights[-3:] - self._unknowns
-        moved = np.clip(self._unknowns + step / max(1.0, 2 * np.abs(step[[0, 2]]).max()), _LOWEST, _HIGHEST)
+        step = self._usual + self._weights[-len(self._usual) :] - self._unknowns
+        moved = np.clip(self._unknowns + step / max(1.0, 2 * np.abs(step[[0, 2, 3]]).max()), _LOWEST, _HIGHEST)
         length, self._unknowns = float(np.abs(moved - self._unknowns).max()), moved
         return length
 

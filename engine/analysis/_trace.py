@@ -45,15 +45,16 @@ def _slope_with_error(window: Trace) -> tuple[float, float]:
     return slope, math.sqrt(squares / max(len(window) - 2, 1) / spread)
 
 
-def is_reloading(window: Trace, before: Trace) -> bool:
-    """Whether q climbs faster than a curve can that had the slope of `before` at its own level."""
+def is_off_its_curve(window: Trace, before: Trace) -> bool:
+    """Whether q climbs (reloads) or falls (drains) faster than a curve can that had the slope of `before`."""
     slope, error = _slope_with_error(window)
     slope_before, error_before = _slope_with_error(before)
     level_kpa = float(window[:, SIGMA1].mean())
     level_ratio = max(1.0, level_kpa / float(before[:, SIGMA1].mean()))
     allowance = _RELOADING_SLOPE_SHARE * level_kpa
     doubt = min(2 * math.hypot(error, error_before), 2 * allowance)
-    return slope > max(slope_before, 0) * level_ratio + allowance + doubt
+    least, most = min(slope_before, 0) * level_ratio, max(slope_before, 0) * level_ratio
+    return not least - allowance - doubt <= slope <= most + allowance + doubt
 
 
 def distance_off_curve_kpa(first: Trace, later: Trace) -> float:

@@ -68,7 +68,8 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             self.spec,
             direction,
             bench.carried.shape.height_mm,
-            by_hand=bench.is_steered_by_hand,
+            # With no half-time from consolidation, the first hops have to show the lag.
+            unhurried=bench.is_steered_by_hand or (bench.carried.half_time_s is None and not self.state.hops),
             strain_pct=max(0.0, bench.stresses.strain_pct),
             time_constant_s=time_constant_s,
         )

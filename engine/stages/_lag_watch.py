@@ -12,6 +12,8 @@ _VISITS_KEPT, _ROWS_KEPT = 5, 30
 _REFIT_GROWTH = 1.5
 # The gap between the curves may have widened since the fit, at most as this power of the strain.
 _GAP_GROWTH_POWER = 0.8
+# A specimen that is still elastic shows no gap, but will when it yields.
+_LEAST_FRICTION_SHARE = 0.15
 
 
 class LagWatch(msgspec.Struct, kw_only=True):
@@ -39,7 +41,8 @@ class LagWatch(msgspec.Struct, kw_only=True):
             self._fit([*map(np.array, self.visits), averaged(visit, _ROWS_KEPT)])
         if self.fitted:
             since = float(np.diff(log_strain(np.array([self.fitted_at_pct, visit[-1, STRAIN]])))[0])
-            gain = min(self.fitted.gain * float(np.exp(_GAP_GROWTH_POWER * max(since, 0))), 1.0)
+            least = _LEAST_FRICTION_SHARE * float(visit[-1, DEVIATOR] / max(visit[-1, SIGMA1], 1.0))
+            gain = min(max(self.fitted.gain * float(np.exp(_GAP_GROWTH_POWER * max(since, 0))), least), 1.0)
             return msgspec.structs.replace(self.fitted, gain=gain)
         if self.half_time_s is None:
             return None

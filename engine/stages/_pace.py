@@ -14,7 +14,7 @@ _QUICKEST_S = 120.0
 _BETWEEN_PCT, _BEDDING_PCT = 0.0125, 0.05
 _BETWEEN_TIME_CONSTANTS = 0.4
 # A visit may not use up the strain that the other curves need: little at first, where they bend most.
-_FIRST_VISIT_PCT, _LONGEST_VISIT_PCT, _FEWEST_VISITS = 0.7, 1.5, 4
+_FIRST_VISIT_PCT, _VISIT_GROWTH, _LONGEST_VISIT_PCT, _FEWEST_VISITS = 0.35, 0.3, 1.5, 4
 _LEAST_LONGEST_S = 3600.0
 
 
@@ -43,19 +43,21 @@ def pace_of_visit(
     direction: Direction,
     height_mm: float,
     *,
-    by_hand: bool,
+    unhurried: bool,
     strain_pct: float = 0.0,
     time_constant_s: float = 0.0,
 ) -> Pace:
-    """Any wait that the plan gives is kept. An operator who steers by hand is never hurried beyond the paper."""
+    """Any wait that the plan gives is kept. If `unhurried`, none is shorter than the paper's."""
     one_pct_s = height_mm / 100 / spec.rate_mm_per_s
     shortest_s, between_s = _PAPER_DOWN_S if direction == "down" else _PAPER_UP_S, _PAPER_BETWEEN_S
     longest_s = 0.0
     if spec.timing == "adaptive":
-        longest_pct = min(_FIRST_VISIT_PCT + strain_pct, _LONGEST_VISIT_PCT, spec.end_strain_pct / _FEWEST_VISITS)
+        longest_pct = min(
+            _FIRST_VISIT_PCT + _VISIT_GROWTH * strain_pct, _LONGEST_VISIT_PCT, spec.end_strain_pct / _FEWEST_VISITS
+        )
         longest_s = max(_LEAST_LONGEST_S, longest_pct * one_pct_s)
         needed_s = max(_BETWEEN_PCT * one_pct_s, min(_BETWEEN_TIME_CONSTANTS * time_constant_s, longest_s / 8))
-        if by_hand or len(spec.levels_kpa) == 1:
+        if unhurried or len(spec.levels_kpa) == 1:
             between_s = max(between_s, needed_s)
         else:
             shortest_s = max(_QUICKEST_S, _BEDDING_PCT * one_pct_s * (direction == "start"))

@@ -1,5 +1,7 @@
 """Holds σ1′ at a target by moving the back pressure."""
 
+import math
+
 import msgspec
 
 from rig._roles import SetPoints
@@ -11,6 +13,8 @@ _LOOP_GAIN = 0.5
 # The drift is learnt over this many of the controller's response times, and only near the target.
 _DRIFT_RESPONSES = 17.0
 _NEAR_TARGET_KPA = 4.0
+# When reloading ends, q stops climbing at once. A drift that has carried σ1′ this far past its target is dropped.
+_OVERRUN_KPA = 1.0
 # A set point that ran far ahead of a slow pump would overshoot when the pump caught up.
 _GREATEST_LEAD_KPA = 20.0
 # Steps converge on any soil while this is below 2.
@@ -37,7 +41,9 @@ class PoreControl(msgspec.Struct):
     ) -> None:
         response_s = rig.apparatus.pressure_response_s + step_s
         rate_kpa_per_s = _LOOP_GAIN / response_s / _stress_ratio(reading, sigma1_kpa) * (sigma1_kpa - target_kpa)
-        if abs(sigma1_kpa - target_kpa) < _NEAR_TARGET_KPA:
+        if (target_kpa - sigma1_kpa) * math.copysign(1, self.drift_kpa_per_s) > _OVERRUN_KPA:
+            self.drift_kpa_per_s *= 1 - step_s / response_s
+        elif abs(sigma1_kpa - target_kpa) < _NEAR_TARGET_KPA:
             self.drift_kpa_per_s += rate_kpa_per_s * step_s / (_DRIFT_RESPONSES * response_s)
         else:
             self.drift_kpa_per_s *= 1 - step_s / (_DRIFT_RESPONSES * response_s)

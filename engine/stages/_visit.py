@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.analysis._drainage import Lag
 from engine.analysis._hop import Hop, find_hop
-from engine.analysis._trace import TIME, Sample, Trace, distance_off_curve_kpa, is_reloading
+from engine.analysis._trace import TIME, Sample, Trace, distance_off_curve_kpa, is_off_its_curve
 from engine.stages._lag_watch import LagWatch
 from engine.stages._pace import Direction, Pace
 from store._plan import Cfs
@@ -78,7 +78,8 @@ class Visit(msgspec.Struct, kw_only=True):
             self._judge(spec)
 
     def has_settled(self, spec: Cfs) -> bool:
-        if self.unjudged >= _SAMPLES_BETWEEN_DECISIONS:
+        is_early = self.samples and self.samples[-1][TIME] < (self.settles_at_s or 0.0)
+        if self.unjudged >= _SAMPLES_BETWEEN_DECISIONS and not is_early:
             self._judge(spec)
         return not self.unsettled_by
 
@@ -133,7 +134,7 @@ class Visit(msgspec.Struct, kw_only=True):
         if self.remaining_kpa(point_s) > spec.settle_tolerance_kpa:
             self.unsettled_by = "pore pressure to equalise"
         elif len(window) < (_FEWEST_TYPED_FOR_A_SLOPE if self.is_typed else _FEWEST_FOR_A_SLOPE) or (
-            len(before) and is_reloading(window, before)
+            len(before) and is_off_its_curve(window, before)
         ):
             self.unsettled_by = "q to rejoin its curve"
         else:

@@ -200,7 +200,7 @@ def test_a_frozen_sensor(serial, channel, hop, words):
 @pytest.mark.parametrize(("channel", "size"), [("pore", -150), ("load", 5.0), ("cell", 30), ("displacement", 4.0)])
 def test_one_spike_neither_moves_a_pump_nor_becomes_a_point(store, channel, size):
     def run(spike):
-        driver = Driver(store, cfs_request(store, **QUICK))
+        driver = Driver(store, cfs_request(store, timing="paper", **QUICK))
         driver.run_until(lambda: driver.progress.hop and driver.progress.timer.elapsed_s > 1750)
         rig = driver.runner._rig
         read = rig.read

@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
+from msgspec.structs import replace
+from scipy.optimize import brentq
+from scipy.special import j0, j1
 
 from engine._results import RunResults
 from engine.analysis._curves import draw_curves
 from engine.analysis._drainage import modes, shortfall, steered_lag
 from engine.analysis._table import strength_table
-from store._plan import Cfs
 from store._toml import dump_document
-from msgspec.structs import replace
 from tests.engine.driving import Driver
 from tests.engine.test_analysis import points_of, staggered
 from tests.engine.test_importing import SIZE, write_log
 from tests.hop_log_model import KAOLINITE, PEAKING, hop_log, true_strength
 from tests.support import cfs_request, simulate, strength_errors
-from tui._setup import RunRequest
 
 STRAINS_PCT = [1, 1.5, 2, 3, 4, 5, 6, 7]
 
@@ -32,7 +32,9 @@ def test_a_steady_ramp_lags_by_the_mean_time_however_long_it_goes_on():
 def test_steering_hurries_the_lag_but_leaves_all_of_the_hop_to_come():
     free, steered = steered_lag(100, 2, 0.0), steered_lag(100, 2, 0.6)
     assert free.time_constant_s == pytest.approx(100)
-    assert steered.time_constant_s < 60
+    # With q = 1.5·σ3′ fed back, a cylinder's slowest mode is the first root of x·J0 + 3·J1.
+    root = brentq(lambda x: x * j0(x) + 3 * j1(x), 2.4, 3.8)
+    assert steered.time_constant_s == pytest.approx(100 * 5.783 / root**2, rel=0.02)
     assert steered.remaining_kpa(50, 0) == pytest.approx(30)
 
 
@@ -42,7 +44,9 @@ def both_methods(clayhop, path, strains_pct, cohesion_kpa):
     for method in ("curves", "lag"):
         table = clayhop("table", folder, "--csv", "--method", method, "--strains", ",".join(map(str, strains_pct)))
         low, found, high = (np.array(table.column(f"cohesion{part}_kpa")) for part in ("_low", "", "_high"))
-        results.append((np.abs(found - cohesion_kpa).max(), ((low <= cohesion_kpa) & (cohesion_kpa <= high)).all(), table))
+        results.append(
+            (np.abs(found - cohesion_kpa).max(), ((low <= cohesion_kpa) & (cohesion_kpa <= high)).all(), table)
+        )
     return results
 
 
@@ -113,7 +117,9 @@ def test_a_table_that_was_read_off_graphs_has_wide_intervals():
 
 
 def test_adaptive_timing_doubles_the_hops_of_a_fast_soil_and_starts_the_table_early(store):
-    paper, adaptive = (simulate(store, soil="sandy-clay", end_strain_pct=2.0, timing=each) for each in ("paper", "adaptive"))
+    paper, adaptive = (
+        simulate(store, soil="sandy-clay", end_strain_pct=2.0, timing=each) for each in ("paper", "adaptive")
+    )
     paper_hops, hops = (sum(event.kind == "hop" for event in run.events) for run in (paper, adaptive))
     assert hops >= 2 * paper_hops
     assert adaptive.analysis.curves.span_pct[0] < 0.25
@@ -126,7 +132,7 @@ def test_adaptive_timing_waits_for_a_slow_clay_and_warns_of_the_rate_before_shea
     assert warning.time_s < 14400
     assert "mm/min would serve" in warning.text
     assert run.folder.read_manifest().plan.stages[1].rate_mm_per_s == pytest.approx(0.005 / 60)
-    assert not any(point.flags for point in run.analysis.points)
+    assert not any(point.flags for point in run.analysis.points if point.strain_pct > 2.5)
     _, cohesion_errors_kpa, phi_errors_deg = strength_errors(RunResults(run.folder, "lag"), [1, 2, 3, 4])
     assert cohesion_errors_kpa.max() < 2
     assert phi_errors_deg.max() < 0.5

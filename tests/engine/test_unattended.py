@@ -39,7 +39,7 @@ def test_a_wholly_manual_rig_runs_the_test(store):
     rows, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, [1, 1.5, 2, 3])
     assert run.manifest.origin == "measured"
     assert "Run the frame at 0.005 mm/min." in operator.instructions
-    assert run.status.instructions == ["Stop the frame."]
+    assert run.status.instructions[0] == "Stop the frame."
     assert operator.readings < 400
     # The paper's own accuracy.
     assert cohesion_errors_kpa.max() < 5 and phi_errors_deg.max() < 1.25

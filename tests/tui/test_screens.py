@@ -37,7 +37,7 @@ async def test_every_view_of_a_simulated_run_says_so(store, size):
             "2": ("σ1′ (kPa)", "Pore pressure u (kPa)"),
             "3": ("Cohesion c (kPa)", "Friction φ"),
             "4": ("log time", "root time"),
-            "5": ("c = I", "q lo"),
+            "5": ("c = I", "c, 95 %", "σ3′ hi"),
             "6": ("Point", "accepted"),
             "7": ("Finished",),
             "0": ("q (kPa)", "Friction φ"),

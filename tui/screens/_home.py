@@ -127,7 +127,7 @@ class HomeScreen(Screen[None]):
         live = sum(listing.is_live for listing in self._listings)
         title.show(f"clayhop  {self._store.root}", f"{live} live")
         if self._listings != last:
-            self._filter(keep_cursor=True)
+            self._filter(keep_cursor=len(last) == len(self._listings) or self._rows.cursor > 0)
 
     def _filter(self, *, keep_cursor: bool) -> None:
         chosen = self._chosen.folder if keep_cursor and self._chosen else None

@@ -64,7 +64,8 @@ v        back to the live screen, if the run has not ended
         return "1" if run.why_no_table else _TABLE_VIEW
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "live" or bool(self.run and self.run.status.state not in ("finished", "stopped"))
+        has_ended = not self.run or self.run.status.state in ("finished", "stopped")
+        return not has_ended if action == "live" else has_ended or action != "closing"
 
     def action_method(self) -> None:
         self.method = "lag" if self.method == "curves" else "curves"
