@@ -16,6 +16,8 @@ from store._folder import RunFolder
 from store._records import Event, Reading, Status
 from store._stamps import now_utc
 
+# A tick that comes a moment early is still the one that is due.
+_JITTER_S = 0.1
 # Between the timed rows, a change this large earns a row of its own.
 _PRESSURE_CHANGE_KPA = 5.0
 _LOAD_CHANGE_N = 5.0
@@ -59,7 +61,7 @@ class Recorder:
         change_kpa = max(_PRESSURE_CHANGE_KPA, sequencer.bench.plan.log_interval_s / 10)
         is_due = (
             regardless
-            or reading.time_s - last.time_s >= sequencer.stage.log_interval_s(reading.time_s)
+            or reading.time_s - last.time_s >= sequencer.stage.log_interval_s(reading.time_s) - _JITTER_S
             or abs(reading.pore_kpa - last.pore_kpa) > change_kpa
             or abs(reading.cell_kpa - last.cell_kpa) > change_kpa
             or abs(reading.load_n - last.load_n) > _LOAD_CHANGE_N

@@ -14,8 +14,8 @@ from store._readings import ReadingFollower
 
 # A usual test is under this size, and is read whole.
 _WHOLE_BYTES = 5_000_000
-_TAIL_BYTES = 400_000
-_SPREAD_ROWS, _ROWS_AFTER_A_MARK, _MOST_MARKS = 4000, 120, 40
+_TAIL_BYTES = 200_000
+_SPREAD_ROWS, _ROWS_AFTER_A_MARK, _MOST_MARKS = 2000, 60, 40
 
 
 def _line_after(file: BinaryIO, offset: int) -> tuple[int, bytes]:

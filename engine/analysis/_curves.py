@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from engine.analysis._formulas import deviator_at_kpa
 from engine.analysis._lag_fit import LagFit
@@ -68,6 +67,8 @@ class TabulatedCurves:
     )
 
     def __init__(self, points: Sequence[Point]) -> None:
+        from scipy.interpolate import PchipInterpolator  # slow to import, and only tables need it
+
         groups: dict[float, list[Point]] = defaultdict(list)
         for point in sorted(points, key=lambda point: (point.strain_pct, point.curve)):
             groups[point.strain_pct].append(point)

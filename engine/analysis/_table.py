@@ -26,7 +26,7 @@ FLAG_MEANINGS = {
 }
 
 _USUAL_STRAINS_PCT = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, *range(3, 41))
-_DENSE_COUNT = 200
+_DENSE_COUNT = 160
 _NUDGE_KPA = 1e-3
 
 

@@ -28,5 +28,5 @@ def test_a_long_file_keeps_its_ends_and_its_marks_and_goes_on_growing(tmp_path):
     assert overview.count < 20_000
     assert not overview.damaged_lines
     assert (columns["deviator_kpa"] == times_s).all()
-    assert 1 <= np.diff(times_s).min() <= np.diff(times_s).max() < 300
+    assert 1 <= np.diff(times_s).min() <= np.diff(times_s).max() < 400
     assert {0, 123_457, 123_458, 123_459, *range(295_000, 300_001)} <= set(times_s)

@@ -10,7 +10,6 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import Screen
-from textual.widgets import Footer
 
 from engine._analyses import ANALYSES, Scope, find, finding_grid
 from engine._finding_text import note_lines, table_of, value_lines
@@ -23,7 +22,7 @@ from tui._finding_charts import chart_of
 from tui._preferences import Preferences
 from tui.screens._dialogs import Dialog, Notice, Prompt
 from tui.screens._forms import Form
-from tui.widgets._bars import Banner, Text, TitleBar
+from tui.widgets._bars import Banner, KeyBar, Text, TitleBar
 from tui.widgets._chart import Chart
 from tui.widgets._row_list import RowList
 
@@ -100,7 +99,7 @@ class FindingScreen(Screen[None]):
 
     def compose(self) -> ComposeResult:
         yield from (self._title, self._banner, self._values, self._pages, self._chart, self._rows, self._notes_box)
-        yield Footer(compact=True)
+        yield KeyBar()
 
     def on_mount(self) -> None:
         self._title.show(ANALYSES[self._analysis].title)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import importlib
 import os
 from pathlib import Path
@@ -11,7 +12,7 @@ from textual import work
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
-from textual.widgets import Footer, Input
+from textual.widgets import Input
 
 from store._catalog import Listing, Store, describe_run
 from store._errors import ClayhopError, describe_os_error
@@ -19,7 +20,7 @@ from store._folder import RunFolder
 from tui._preferences import Preferences
 from tui._wording import RUN_LIST_HEADINGS, run_list_cells
 from tui.screens._dialogs import Notice, Prompt
-from tui.widgets._bars import Banner, Text, TitleBar
+from tui.widgets._bars import Banner, KeyBar, Text, TitleBar
 from tui.widgets._field import text_input
 from tui.widgets._row_list import RowList
 
@@ -82,7 +83,7 @@ class HomeScreen(Screen[None]):
 
     def compose(self) -> ComposeResult:
         yield from (TitleBar(), Banner(), self._search, self._rows, Text(id="details", classes="remarks"))
-        yield Footer(compact=True)
+        yield KeyBar()
 
     def on_mount(self) -> None:
         self.query_one(TitleBar).show(f"clayhop  {self._store.root}")
@@ -106,6 +107,7 @@ class HomeScreen(Screen[None]):
         async with self._loading:
             for module in ("tui.screens._review", "tui.screens._live"):
                 await asyncio.to_thread(importlib.import_module, module)
+            gc.freeze()  # modules last for ever, and scanning them would stall a key now and then
 
     def on_screen_resume(self) -> None:
         if self._has_started and self.is_active and not any(worker.group == "listing" for worker in self.workers):

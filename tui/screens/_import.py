@@ -11,7 +11,6 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import Screen
-from textual.widgets import Footer
 
 from engine._importing import Import, ImportRequest, SavedMapping
 from store._catalog import Store
@@ -21,7 +20,7 @@ from store._text import plain
 from store.importers._mapping import ROLES
 from tui.screens._dialogs import Notice, Prompt
 from tui.screens._forms import Form
-from tui.widgets._bars import Text, TitleBar
+from tui.widgets._bars import KeyBar, Text, TitleBar
 from tui.widgets._row_list import RowList
 
 
@@ -44,7 +43,7 @@ class ImportScreen(Screen[RunFolder | None]):
         self._title, self._rows, self._verdict = TitleBar(), RowList(), Text("Reading…", classes="devices")
 
     def compose(self) -> ComposeResult:
-        yield from (self._title, self._rows, VerticalScroll(self._verdict, id="import-notes"), Footer(compact=True))
+        yield from (self._title, self._rows, VerticalScroll(self._verdict, id="import-notes"), KeyBar())
 
     def on_mount(self) -> None:
         self._title.show(f"Import {self._path.name}")

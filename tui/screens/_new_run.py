@@ -9,7 +9,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalGroup, VerticalScroll
 from textual.screen import Screen
-from textual.widgets import Footer, Input, Select
+from textual.widgets import Input, Select
 
 from engine._logout import logout_warning
 from engine._plan_check import PlanCheck, check_plan
@@ -24,7 +24,7 @@ from tui._plan_draft import PlanDraft
 from tui._preview import preview_lines
 from tui._setup import RunRequest, load_profile, usual_speed
 from tui.screens._dialogs import Confirmation, Notice
-from tui.widgets._bars import Text, TitleBar
+from tui.widgets._bars import KeyBar, Text, TitleBar
 from tui.widgets._field import Field, choice, text_input
 
 _HELP = """\
@@ -65,7 +65,7 @@ class NewRunScreen(Screen[RunFolder | None]):
             yield Field("Simulated soil", choice(built_in_soils(), DEFAULT_SOIL, id="soil"), classes="simulated")
             yield Field("Speed", text_input("1", id="speed", name="speed"), classes="simulated")
             yield VerticalGroup(id="plan-fields")
-        yield from (Text(id="verdict"), Footer(compact=True))
+        yield from (Text(id="verdict"), KeyBar())
 
     def _chosen(self, name: str) -> str:
         return str(self.query_one(f"#{name}", Select).value)

@@ -11,7 +11,6 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import Screen
-from textual.widgets import Footer
 
 from engine._commissioning import Workbench, fit_calibration
 from rig.drivers._ports import list_ports
@@ -24,7 +23,7 @@ from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, Dimension, parse_
 from tui._setup import open_workbench
 from tui._wording import calibration_lines, number
 from tui.screens._dialogs import Confirmation, Notice, Prompt
-from tui.widgets._bars import Banner, Text, TitleBar
+from tui.widgets._bars import Banner, KeyBar, Text, TitleBar
 from tui.widgets._row_list import RowList
 
 Result = TypeVar("Result")
@@ -70,7 +69,7 @@ class RigScreen(Screen[None]):
 
     def compose(self) -> ComposeResult:
         yield from (self._title, self._banner, self._rows, VerticalScroll(self._devices, can_focus=False))
-        yield from (self._answer, Footer(compact=True))
+        yield from (self._answer, KeyBar())
 
     def on_mount(self) -> None:
         self._open()

@@ -11,7 +11,7 @@ from textual.content import Content
 from textual.css.query import NoMatches
 from textual.screen import Screen
 from textual.widget import Widget
-from textual.widgets import Footer, Static
+from textual.widgets import Static
 
 from engine._results import Method, RunResults
 from engine.analysis._table import FLAG_MEANINGS
@@ -24,7 +24,7 @@ from tui._preferences import Preferences
 from tui._snapshot import Snapshot
 from tui._wording import operator_text, origin_label
 from tui.screens._dialogs import Notice
-from tui.widgets._bars import Banner, TitleBar
+from tui.widgets._bars import Banner, KeyBar, TitleBar
 from tui.widgets._run_views import VIEWS, RunViews
 
 _POLL_S = 0.5
@@ -91,7 +91,7 @@ class RunScreen(Screen[str | None]):
 
     def compose(self) -> ComposeResult:
         yield from (TitleBar(), self._banner, self.heading())
-        yield from (Static(id="tabs", classes="line"), self.views, Footer(compact=True))
+        yield from (Static(id="tabs", classes="line"), self.views, KeyBar())
 
     def on_mount(self) -> None:
         self.query_one(TitleBar).show(self.folder.name, self.origin)
@@ -146,8 +146,7 @@ class RunScreen(Screen[str | None]):
                 (f"[{key} {name}]", "bold reverse") if key == view else f" {key} {name} "
                 for key, (name, _) in VIEWS.items()
             )
-            self.query_one("#tabs", Static).update(Content.assemble(*tabs))
-            self.refresh_bindings()
+            self.query_one("#tabs", Static).update(Content.assemble(*tabs), layout=False)
         self.views.show(run, view)
 
     def banner_text(self, run: Snapshot) -> str:

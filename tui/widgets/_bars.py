@@ -4,6 +4,7 @@ from textual.content import Content
 from textual.widgets import Static
 
 from store._text import plain
+from tui.widgets._lines import Lines
 
 
 class Text(Static):
@@ -49,3 +50,24 @@ class Banner(Text):
         self.show(text)
         self.display = bool(text)
         self.set_class(alarm, "alarm")
+
+
+class KeyBar(Lines):
+    """The keys that work now. Textual's Footer builds its widgets anew whenever the focus moves."""
+
+    def on_mount(self) -> None:
+        self.screen.bindings_updated_signal.subscribe(self, lambda _: self._show_keys())
+        self.call_after_refresh(self._show_keys)
+
+    def _show_keys(self) -> None:
+        shown = {
+            binding.action: binding
+            for _, binding, enabled, _ in reversed(self.screen.active_bindings.values())
+            if binding.show and enabled
+        }
+        pieces = [
+            piece
+            for binding in reversed(shown.values())
+            for piece in ((self.app.get_key_display(binding), "bold bright_yellow"), (f" {binding.description} ", ""))
+        ]
+        self.show_lines([pieces])

@@ -47,9 +47,6 @@ class Axis:
     def dots(self, values: Array, count: int) -> NDArray[np.int64]:
         return np.clip((values - self.low) / (self.high - self.low) * count, 0, count - 1).astype(np.int64)
 
-    def centres(self, dots: NDArray[np.int64], count: int) -> Array:
-        return self.low + (dots + 0.5) / count * (self.high - self.low)
-
 
 def _round_step(least: float) -> float:
     power = 10.0 ** math.floor(math.log10(least))
@@ -82,6 +79,13 @@ def thin_path(across: NDArray[np.int64], up: NDArray[np.int64]) -> NDArray[np.in
     dots = np.column_stack([across, up])
     kept: NDArray[np.int64] = dots[np.append(True, np.diff(dots, axis=0).any(axis=1))]
     return np.vstack([kept[:: len(kept) // 3000 + 1], kept[-1:]])
+
+
+def joined(dots: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Every dot on the straight lines from each to the next."""
+    along = np.append(0, np.cumsum(np.abs(np.diff(dots, axis=0)).max(axis=1, initial=0)))
+    steps = np.arange(along[-1] + 1)
+    return np.rint([np.interp(steps, along, column) for column in dots.T]).astype(np.int64).T
 
 
 def thin_line(across: NDArray[np.int64], up: NDArray[np.int64]) -> NDArray[np.int64]:

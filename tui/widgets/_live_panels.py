@@ -1,13 +1,13 @@
 """The stage and its hops, the equilibrium timers, and the readings."""
 
-from textual.app import ComposeResult
-from textual.containers import Horizontal
+import itertools
 
 from store._records import Status, curve_name
+from store._text import plain
 from store._units import StressUnit, format_duration
 from tui._snapshot import Snapshot
 from tui._wording import number
-from tui.widgets._bars import Text
+from tui.widgets._lines import Lines
 
 
 def _stage_lines(run: Snapshot, unit: StressUnit) -> list[str]:
@@ -64,22 +64,21 @@ def _reading_lines(status: Status, unit: StressUnit) -> list[str]:
     ]
 
 
-class LivePanels(Horizontal):
-    def compose(self) -> ComposeResult:
-        yield from (Text(id="stage"), Text(id="timer"), Text(id="readings"))
-
+class LivePanels(Lines):
     def show(self, run: Snapshot, unit: StressUnit) -> None:
-        progress = run.status.progress
-        for name, title, lines in (
-            ("stage", "Hop status" if progress and progress.hop else "Stage", _stage_lines(run, unit)),
-            ("timer", "Equilibrium" if progress and progress.hop else "Timer", _timer_lines(run.status)),
-            (
-                "readings",
-                f"{'Readings' if run.status.pid else 'Last readings'} ({unit.label})",
-                _reading_lines(run.status, unit),
-            ),
-        ):
-            panel = self.query_one(f"#{name}", Text)
-            if panel.border_title != title:
-                panel.border_title = title
-            panel.show("\n".join(lines))
+        hops = run.status.progress and run.status.progress.hop
+        panels = {
+            "Hop status" if hops else "Stage": _stage_lines(run, unit),
+            "Equilibrium" if hops else "Timer": _timer_lines(run.status),
+            f"{'Readings' if run.status.pid else 'Last readings'} ({unit.label})": _reading_lines(run.status, unit),
+        }
+        whole = self.screen.size.width
+        widths = [whole * 10 // 33, whole * 11 // 33]
+        widths.append(whole - sum(widths))
+
+        def fitted(text: str, width: int) -> str:
+            return f" {plain(text)}".ljust(width) if len(text) < width else f" {plain(text)[: width - 2]}…"
+
+        titles = "".join(f"─{title}".ljust(width, "─") for title, width in zip(panels, widths, strict=True))
+        rows = itertools.zip_longest(*panels.values(), fillvalue="")
+        self.show_lines([[(titles, "bold")], *([("".join(map(fitted, row, widths)), "")] for row in rows)])
