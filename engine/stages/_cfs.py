@@ -91,12 +91,12 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         strain_pct, deviator_kpa, sigma1_eff_kpa, _ = self.bench.stresses
         visit.add((time_s, strain_pct, deviator_kpa, sigma1_eff_kpa, self.bench.void_ratio_change_pct), spec, step_s)
         waited_s = time_s - visit.waiting_since_s
+        is_due = (
+            time_s - state.first_taken_s >= visit.pace.between_s if state.first else waited_s >= visit.pace.shortest_s
+        )
         if self.frame.confirmed(strain_pct >= spec.end_strain_pct):
             self.done = True
-        elif state.first:
-            if time_s - state.first_taken_s >= visit.pace.between_s:
-                self._take_point(visit, time_s)
-        elif waited_s >= visit.pace.shortest_s and (visit.has_settled(spec) or waited_s >= visit.pace.longest_s):
+        elif is_due and (visit.has_settled(spec) or waited_s >= visit.pace.longest_s):
             self._take_point(visit, time_s)
         self.hold(reading, step_s)
 
@@ -203,7 +203,9 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         )
         if state.first:
             elapsed_s = time_s - state.first_taken_s
-            timer = Timer("the second point", elapsed_s, visit.pace.between_s, left_s=visit.pace.between_s - elapsed_s)
+            left_s = visit.pace.between_s - elapsed_s
+            waiting_for = "the second point" if left_s > 0 else visit.unsettled_by or "the second point"
+            timer = Timer(waiting_for, elapsed_s, visit.pace.between_s, left_s=left_s if left_s > 0 else None)
             return Progress(f"retake {state.retakes}" if state.retakes else "second point", timer, hop)
         elapsed_s, shortest_s = time_s - visit.waiting_since_s, visit.pace.shortest_s
         settles_in_s = (visit.settles_at_s or time_s) - time_s

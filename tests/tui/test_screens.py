@@ -161,7 +161,7 @@ async def test_stages_are_extended_edited_skipped_and_closed_by_keys(store):
         await pilot.press("backspace", "h", "enter")
         await sees(pilot, "Shortest 22 h")
         await pilot.press("e")
-        await sees(pilot, "Stages to come")
+        await sees(pilot, "those to come")
         await pilot.press(*"39 %", "enter")
         await sees(pilot, "needs about")
         await pilot.press("ctrl+u", *"3 %", "enter")
@@ -199,7 +199,7 @@ async def test_review_shows_intervals_and_changes_method(store, tmp_path):
 async def test_a_long_run_is_charted_from_some_rows_until_it_is_zoomed(store):
     readings = shutil.copytree(SAMPLES / "sim-kaolinite", store.root / "long") / "readings.csv"
     header, *rows = readings.read_bytes().splitlines(keepends=True)
-    readings.write_bytes(header + b"".join(row * 60 for row in rows))
+    readings.write_bytes(header + b"".join(row * 100 for row in rows))
     async with ClayhopApp(store, store.find("long")).run_test(size=SMALL) as pilot:
         await sees(pilot, "Peak cohesion")
         await pilot.press("2")

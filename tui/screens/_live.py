@@ -162,7 +162,9 @@ v        review: leave points out, choose strains, export
             self.app.push_screen(
                 Notice(f"Nothing to edit ({self.origin})", ["No later stage has settings. `clayhop edit` can add one."])
             )
-        elif text := await self.app.push_screen_wait(Form(f"Stages to come ({self.origin})", kinds, fields, parse)):
+        elif text := await self.app.push_screen_wait(
+            Form(f"This stage and those to come ({self.origin})", kinds, fields, parse)
+        ):
             self._send_to_stage("edit", number, text)
 
     def action_pause(self) -> None:

@@ -93,9 +93,15 @@ class RowList(ScrollView, can_focus=True):
             cells, style = self._rows[row], self.rich_style
         if y and row == self.cursor:
             style, pointer = self.get_component_rich_style("row-list--cursor"), ">"
-        text = pointer + (" " * self._gap).join(
-            cell.rjust(width) if index in self._right_aligned else set_cell_size(cell, width)
-            for index, (cell, width) in enumerate(zip(cells, self._widths, strict=True))
-        )
-        left = self.scroll_offset.x
+        left, start, text = self.scroll_offset.x, 1, pointer
+        right = left + self.scrollable_content_region.width
+        for index, (cell, width) in enumerate(zip(cells, self._widths, strict=True)):
+            end = start + width
+            if index not in self._right_aligned:
+                text += set_cell_size(cell, width)
+            elif any(end - len(cell) < edge < end for edge in (left, right)):
+                text += "…" * width  # part of a number would read as another number
+            else:
+                text += cell.rjust(width)
+            start, text = end + self._gap, text + " " * self._gap
         return Strip([Segment(text, style)]).crop_extend(left, left + self.size.width, style)

@@ -1,0 +1,29 @@
+"""Importing a raw log of 1 GB: python -m benchmarks.large_log"""
+
+import resource
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks._processes import clayhop, seconds
+from benchmarks.logs import HEADING
+from tests.hop_log_model import hop_log
+
+# Each row of a usual log becomes this many, with noise of their own.
+FINER = 1010
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as runs:
+        path, rows = Path(runs, "log.csv"), hop_log(end_strain_pct=12, row_every_s=5, noise_kpa=0)
+        random, shares = np.random.default_rng(0), np.linspace(0, 1, FINER, endpoint=False)[:, None]
+        with path.open("w") as file:
+            print(HEADING, file=file)
+            for row, step in zip(rows, np.diff(rows, axis=0), strict=False):
+                block = row + shares * step + random.standard_normal((FINER, 5)) * [0, 0, 0.3, 0.15, 0.15]
+                file.write("%.4f,%.4f,%.4f,%.4f,%.4f\n" * FINER % tuple(block.ravel().tolist()))
+        import_s = seconds(lambda: clayhop(runs, "import", path, "--height", "80mm", "--diameter", "35.8mm"))
+        memory_gb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+        load_s = seconds(lambda: np.loadtxt(path, delimiter=",", skiprows=1))
+        print(f"{path.stat().st_size / 1e9:.2f} GB: {import_s:.0f} s, {memory_gb:.1f} GB; numpy.loadtxt {load_s:.0f} s")
+        print(clayhop(runs, "table", next(Path(runs).glob("*-log")), "--strains", "1.5,6"))
