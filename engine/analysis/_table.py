@@ -13,7 +13,7 @@ FLAG_MEANINGS = {
     "unsettled": "a point was taken before q had settled: c reads too high and φ too low",
     "timeout": "a point was taken because the longest wait ran out",
     "disagrees": "a visit's points still disagreed after the last retake",
-    "uncertain": "the points are too few or too scattered here to fix c within 2 kPa",
+    "uncertain": "the data is too sparse or too scattered here to fix c within 2 kPa",
     "gap": "one curve has no point for over 2 % of strain here",
     "fewer_levels": "not every curve reaches this strain",
     "void_change": "the void ratio changed by over 1 %, so the structure may have changed",
@@ -111,7 +111,9 @@ def dense_table(curves: Curves) -> list[StrengthRow]:
 
 
 def peak_cohesion(rows: Sequence[StrengthRow]) -> StrengthRow | None:
-    """The row with the largest c. Rows that are mere guesses count only if there are no others."""
+    """The row with the largest c. A doubtful row counts only if all are, or if even its low limit is the larger."""
     known = [row for row in rows if math.isfinite(row.cohesion_kpa)]
     firm = [row for row in known if not {"uncertain", "interpolated"} & set(row.flags)]
-    return max(firm or known, key=lambda row: row.cohesion_kpa, default=None)
+    best_kpa = max((row.cohesion_kpa for row in firm), default=math.inf)
+    surely_larger = [row for row in known if row.cohesion_limits_kpa[0] > best_kpa]
+    return max(surely_larger or firm or known, key=lambda row: row.cohesion_kpa, default=None)

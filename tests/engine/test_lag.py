@@ -7,7 +7,7 @@ from scipy.special import j0, j1
 from engine._results import RunResults
 from engine.analysis._curves import draw_curves
 from engine.analysis._drainage import modes, shortfall, steered_lag
-from engine.analysis._table import strength_table
+from engine.analysis._table import StrengthRow, peak_cohesion, strength_table
 from store._toml import dump_document
 from tests.engine.driving import Driver
 from tests.engine.test_analysis import points_of, staggered
@@ -159,3 +159,9 @@ def test_the_rate_of_a_running_stage_changes_only_when_edited(store):
     before_mm = driver.runner._rig._state.travel_mm
     driver.run_for(600)
     assert driver.runner._rig._state.travel_mm - before_mm == pytest.approx(0.01, rel=0.05)
+
+
+@pytest.mark.parametrize(("low_kpa", "peak_kpa"), [(50.0, 54.0), (56.0, 60.0)])
+def test_a_doubtful_row_is_the_peak_only_if_its_whole_interval_is_higher(low_kpa, peak_kpa):
+    rows = [StrengthRow(1, 60.0, 5, [], ["uncertain"], (low_kpa, 70.0)), StrengthRow(2, 54.0, 9, [], [], (53.0, 55.0))]
+    assert peak_cohesion(rows).cohesion_kpa == peak_kpa
