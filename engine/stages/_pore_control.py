@@ -10,6 +10,8 @@ from store._records import Reading
 
 # Times the controller's response: a damping ratio of about 0.7 on the stiffest soil.
 _LOOP_GAIN = 0.5
+# A slow bus takes up to this long to read the sensors and write the set point.
+_LEAST_DELAY_S = 1.0
 # The drift is learnt over this many of the controller's response times, and only near the target.
 _DRIFT_RESPONSES = 17.0
 _NEAR_TARGET_KPA = 4.0
@@ -39,10 +41,11 @@ class PoreControl(msgspec.Struct):
         step_s: float,
         rig: RigProfile,
     ) -> None:
-        response_s = rig.apparatus.pressure_response_s + step_s
+        # A set point that is held for a tick is half a tick old on average.
+        response_s = rig.apparatus.pressure_response_s + max(step_s / 2, _LEAST_DELAY_S)
         rate_kpa_per_s = _LOOP_GAIN / response_s / _stress_ratio(reading, sigma1_kpa) * (sigma1_kpa - target_kpa)
         if (target_kpa - sigma1_kpa) * math.copysign(1, self.drift_kpa_per_s) > _OVERRUN_KPA:
-            self.drift_kpa_per_s *= 1 - step_s / response_s
+            self.drift_kpa_per_s *= max(0.0, 1 - step_s / response_s)
         elif abs(sigma1_kpa - target_kpa) < _NEAR_TARGET_KPA:
             self.drift_kpa_per_s += rate_kpa_per_s * step_s / (_DRIFT_RESPONSES * response_s)
         else:

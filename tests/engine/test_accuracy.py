@@ -1,7 +1,10 @@
+import dataclasses
+
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
-from tests.support import control_errors_kpa, simulate, strength_errors
+from tests.support import cfs_request, control_errors_kpa, simulate, strength_errors
 
 STRAINS_PCT = np.arange(0.75, 10.01, 0.05).tolist()
 
@@ -30,6 +33,12 @@ def test_sand_has_no_cohesion_and_the_controller_does_not_ring(store):
     # Ringing would carry σ1′ past the low level after a hop down.
     columns = run.readings()
     assert np.nanmin(columns["sigma1_eff_kpa"] - np.nanmin(columns["target_kpa"])) > -3
+
+
+def test_the_level_is_held_on_a_rig_that_ticks_every_three_seconds(store):
+    request = cfs_request(store, end_strain_pct=10.0)
+    request = dataclasses.replace(request, profile=replace(request.profile, control_interval_s=3.0))
+    assert rms(control_errors_kpa(simulate(store, request))) < 0.5
 
 
 def test_the_peak_of_a_peaking_clay_is_found(store):
