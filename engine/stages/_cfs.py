@@ -104,6 +104,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         if visit := self.state.visit:
             visit.restart(time_s)
             self.state.first = None
+            self.state.control.restart()
 
     def act(self, action: str, time_s: float) -> str:
         state = self.state

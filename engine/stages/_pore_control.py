@@ -10,9 +10,11 @@ from store._records import Reading
 
 # Times the controller's response: a damping ratio of about 0.7 on the stiffest soil.
 _LOOP_GAIN = 0.5
+# After a stop the gain comes back over this many of the controller's response times.
+_EASING_RESPONSES = 3.0
 # A slow bus takes up to this long to read the sensors and write the set point.
 _LEAST_DELAY_S = 1.0
-# The drift is learnt over this many of the controller's response times, and only near the target.
+# The drift is learnt over this many response times, and only near the target.
 _DRIFT_RESPONSES = 17.0
 _NEAR_TARGET_KPA = 4.0
 # When reloading ends, q stops climbing at once. A drift that has carried σ1′ this far past its target is dropped.
@@ -31,6 +33,11 @@ class PoreControl(msgspec.Struct):
     """
 
     drift_kpa_per_s: float = 0.0
+    gain_share: float = 1.0
+
+    def restart(self) -> None:
+        """After a stop q has relaxed and the drift is out of date, so the controller eases back in."""
+        self.drift_kpa_per_s = self.gain_share = 0.0
 
     def steer(
         self,
@@ -41,9 +48,10 @@ class PoreControl(msgspec.Struct):
         step_s: float,
         rig: RigProfile,
     ) -> None:
-        # A set point that is held for a tick is half a tick old on average.
-        response_s = rig.apparatus.pressure_response_s + max(step_s / 2, _LEAST_DELAY_S)
-        rate_kpa_per_s = _LOOP_GAIN / response_s / _stress_ratio(reading, sigma1_kpa) * (sigma1_kpa - target_kpa)
+        response_s = rig.apparatus.pressure_response_s + _delay_s(step_s, rig.control_interval_s)
+        self.gain_share = min(1.0, self.gain_share + step_s / (_EASING_RESPONSES * response_s))
+        gain = _LOOP_GAIN * self.gain_share
+        rate_kpa_per_s = gain / response_s / _stress_ratio(reading, sigma1_kpa) * (sigma1_kpa - target_kpa)
         if (target_kpa - sigma1_kpa) * math.copysign(1, self.drift_kpa_per_s) > _OVERRUN_KPA:
             self.drift_kpa_per_s *= max(0.0, 1 - step_s / response_s)
         elif abs(sigma1_kpa - target_kpa) < _NEAR_TARGET_KPA:
@@ -64,6 +72,11 @@ def steer_in_steps(
     """The paper's way, for corrections minutes apart: the whole error at once, or less where that would swing."""
     share = min(1.0, _STEP_GAIN / _stress_ratio(reading, sigma1_kpa))
     _set_back_pressure(set_points, reading.back_kpa + share * (sigma1_kpa - target_kpa), rig)
+
+
+def _delay_s(step_s: float, tick_s: float) -> float:
+    """A set point is half a tick old on average. Lost ticks count in full, so that a gap never ends in a lurch."""
+    return max(tick_s / 2, _LEAST_DELAY_S) + max(0.0, step_s - tick_s)
 
 
 def _stress_ratio(reading: Reading, sigma1_kpa: float) -> float:
