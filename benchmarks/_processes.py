@@ -38,7 +38,8 @@ class Terminal(contextlib.AbstractContextManager):
 
     def __init__(self, command, *arguments):
         self.started_s = time.perf_counter()
-        environment = os.environ | {"TERM": "xterm-256color"}
+        # An installed program has its bytecode cached, as the baseline's libraries do.
+        environment = os.environ | {"TERM": "xterm-256color", "PYTHONDONTWRITEBYTECODE": ""}
         self._child = pexpect.spawn(command, list(map(str, arguments)), dimensions=(40, 120), env=environment)
         self._child.delaybeforesend = None
         self.pid = self._child.pid

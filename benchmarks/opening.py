@@ -23,7 +23,7 @@ from tests.support import simulate
 from tui._run_charts import CHARTS
 from tui._snapshot import Snapshot
 
-REPEATS = 5
+REPEATS = 15
 BRAILLE = "[\u2801-\u28ff]"
 
 
