@@ -125,7 +125,8 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         number = state.accepted[-1]
         self._discard(number, time_s, "by the operator")
         if state.first and state.first.number == number:
-            self.restart(time_s)
+            visit.restart(time_s)
+            state.first = None
         return f"Point {number} discarded at the operator's command."
 
     def _take_point(self, visit: Visit, time_s: float, *, by_hand: bool = False) -> None:
