@@ -56,14 +56,15 @@ def cfs_request(
     speed="max",
     consolidation_s=1500.0,
     limits=None,
+    profile_changes=None,
     rig="sim",
     seating_mm_per_min=0.1,
     **cfs,
 ):
-    """The paper's test with a short consolidation, and any changes to its CFS stage or the rig's limits."""
+    """The paper's test with a short consolidation, and any changes to its CFS stage or to the rig."""
     plan, profile = load_plan(store, "cfs"), load_profile(store, rig)
     stages = (replace(plan.stages[0], duration_s=consolidation_s), replace(plan.stages[1], **cfs))
-    profile = replace(profile, limits=replace(profile.limits, **(limits or {})))
+    profile = replace(profile, limits=replace(profile.limits, **(limits or {})), **(profile_changes or {}))
     return RunRequest(
         replace(plan, stages=stages, seating=Seating(rate_mm_per_s=seating_mm_per_min / 60)), profile, soil, seed, speed
     )

@@ -1,10 +1,7 @@
-import dataclasses
-
 import numpy as np
 import pytest
-from msgspec.structs import replace
 
-from tests.support import cfs_request, control_errors_kpa, simulate, strength_errors
+from tests.support import control_errors_kpa, simulate, strength_errors
 
 STRAINS_PCT = np.arange(0.75, 10.01, 0.05).tolist()
 
@@ -36,9 +33,8 @@ def test_sand_has_no_cohesion_and_the_controller_does_not_ring(store):
 
 
 def test_the_level_is_held_on_a_rig_that_ticks_every_three_seconds(store):
-    request = cfs_request(store, end_strain_pct=10.0)
-    request = dataclasses.replace(request, profile=replace(request.profile, control_interval_s=3.0))
-    assert rms(control_errors_kpa(simulate(store, request))) < 0.5
+    run = simulate(store, end_strain_pct=10.0, profile_changes={"control_interval_s": 3.0})
+    assert rms(control_errors_kpa(run)) < 0.5
 
 
 def test_the_peak_of_a_peaking_clay_is_found(store):

@@ -333,10 +333,9 @@ def test_pressures_lost_in_a_power_cut_are_ramped_back(serial):
 
 
 def test_an_alarm_calls_the_labs_command_with_no_shell(store, tmp_path):
-    request = cfs_request(store, limits={"max_load_n": 20.0}, **QUICK)
     script = "import sys; open(sys.argv[1], 'w').write(sys.argv[2]); sys.exit(3)"
     alarms = Alarms(command=(sys.executable, "-c", script, str(tmp_path / "alarm"), "$(true); {kind} {text}"))
-    driver = Driver(store, type(request)(request.plan, replace(request.profile, alarms=alarms)))
+    driver = Driver(store, cfs_request(store, limits={"max_load_n": 20.0}, profile_changes={"alarms": alarms}, **QUICK))
     driver.run_until(lambda: driver.sequencer.state == "faulted")
     wait_until(lambda: any("code 3" in notice for notice in status_after_a_tick(driver).notices))
     assert (tmp_path / "alarm").read_text().startswith("$(true); fault Safe state. The load")
