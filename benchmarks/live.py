@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks import _empty_app
 from benchmarks._processes import CLAYHOP, Terminal, clayhop, cpu_s, peak_memory_mb
-from engine._results import RunResults
-from store._folder import RunFolder
+from engine.reporting._results import RunResults
+from store.runs._folder import RunFolder
 from tests.support import wait_until
 
 WATCH_S, RIGS = 60, 8

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from engine._importing import Import, ImportRequest, SavedMapping
-from engine._results import RunResults
-from engine.analysis._table import strength_table
+from engine.analysis.cfs._table import strength_table
+from engine.importing._importing import Import, ImportRequest, SavedMapping
+from engine.reporting._results import RunResults
 from store._catalog import Store
 from tests import hop_log_model
 

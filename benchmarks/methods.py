@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from engine._results import RunResults
-from engine.analysis._table import strength_table
+from engine.analysis.cfs._table import strength_table
+from engine.reporting._results import RunResults
 from rig.sim._rig import true_strength
 from store._catalog import Store
 from tests.support import simulate

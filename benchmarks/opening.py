@@ -12,16 +12,16 @@ import numpy as np
 from benchmarks import _empty_app
 from benchmarks._processes import CLAYHOP, Terminal, peak_memory_mb, seconds
 from benchmarks.logs import HEADING
-from engine._importing import Import, ImportRequest
-from engine._results import RunResults
+from engine.importing._importing import Import, ImportRequest
+from engine.reporting._results import RunResults
 from store._catalog import SAMPLES, Store
 from store._columns import encode_columns
-from store._folder import RunFolder
 from store._units import KPA
+from store.runs._folder import RunFolder
 from tests.hop_log_model import hop_log
 from tests.support import simulate
-from tui._run_charts import CHARTS
 from tui._snapshot import Snapshot
+from tui.charts._of_runs import CHARTS
 
 REPEATS = 15
 BRAILLE = "[\u2801-\u28ff]"

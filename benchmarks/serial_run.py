@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks._processes import CLAYHOP
 from benchmarks.accuracy import STRAINS_PCT
-from engine._results import RunResults
-from store._folder import RunFolder
+from engine.reporting._results import RunResults
+from store.runs._folder import RunFolder
 from tests.support import control_errors_kpa, strength_errors
 
 if __name__ == "__main__":

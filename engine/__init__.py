@@ -1,1 +1,1 @@
-"""What the test is: stages, the runner and the analysis."""
+"""What the test is. It may import rig and store, but never the simulator or the emulators."""

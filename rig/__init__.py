@@ -1,1 +1,1 @@
-"""What the hardware is: roles, clocks and the simulator."""
+"""What the hardware is: roles, clocks, drivers, emulators and the simulator. It may import store."""

@@ -8,9 +8,9 @@ from rig._roles import Rig
 from rig._serial_rig import SerialRig
 from rig.drivers._device import DeviceError
 from rig.drivers._line import SerialLine
-from store._devices import SerialDevice
-from store._plan import Specimen
-from store._profile import RigProfile
+from store.plans._plan import Specimen
+from store.profiles._devices import SerialDevice
+from store.profiles._profile import RigProfile
 
 
 class _EmulatorClock(VirtualClock):

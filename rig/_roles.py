@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
-from store._profile import Calibrations
-from store._records import Reading
+from store.profiles._profile import Calibrations
+from store.runs._entries import Reading
 
 if TYPE_CHECKING:
-    from rig._desk import Desk
+    from rig._manual_roles import Desk
 
 
 class Signals(NamedTuple):

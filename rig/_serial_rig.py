@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from rig._clock import Clock
-from rig._desk import Desk
+from rig._manual_roles import Desk
 from rig._roles import Rig, SetPoints, Signals
 from rig.drivers._dcon import DconModule
 from rig.drivers._device import Device, DeviceError
@@ -12,8 +12,8 @@ from rig.drivers._line import Line, SerialLine
 from rig.drivers._text import TextDevice
 from rig.drivers._tmcl import TmclFrame
 from store._columns import CHANNELS
-from store._devices import DconSpec, DeviceSpec, ModbusSpec, TmclSpec
-from store._profile import HOLD_VOLUME, MANUAL, NONE, RigProfile
+from store.profiles._devices import DconSpec, DeviceSpec, ModbusSpec, TmclSpec
+from store.profiles._profile import HOLD_VOLUME, MANUAL, NONE, RigProfile
 
 
 def make_device(spec: DeviceSpec, line: Line, tick_s: float) -> Device:

@@ -1,1 +1,1 @@
-"""What is on disk: units, plans, rig profiles, run folders, importers and exporters."""
+"""What is on disk, and the units that it is written in. It imports no other package of clayhop."""

@@ -16,12 +16,12 @@ from pathlib import Path
 
 from store._columns import HEADER
 from store._errors import ClayhopError, NewerFormatError, describe_os_error, suggest
-from store._events import encode_event
 from store._files import replace_file, share_like, sync_folder
-from store._folder import EVENTS_FILE, MANIFEST_FILE, READINGS_FILE, RunFolder
-from store._manifest import Manifest
-from store._records import LIVE_STATES, Event
 from store._toml import documents_in, dump_document
+from store.runs._entries import LIVE_STATES, Event
+from store.runs._event_log import encode_event
+from store.runs._folder import EVENTS_FILE, MANIFEST_FILE, READINGS_FILE, RunFolder
+from store.runs._manifest import Manifest
 
 _PACKAGE = Path(__file__).resolve().parent
 SAMPLES = _PACKAGE.parent / "sample_runs"
@@ -104,13 +104,13 @@ class Store:
         return None
 
     def plans(self) -> dict[str, Path]:
-        return documents_in(_PACKAGE / "templates", self.root / "plans")
+        return documents_in(_PACKAGE / "plans/templates", self.root / "plans")
 
     def mappings(self) -> dict[str, Path]:
         return documents_in(self.root / "mappings")
 
     def rigs(self) -> dict[str, Path]:
-        return documents_in(_PACKAGE / "rigs", self.root / "rigs")
+        return documents_in(_PACKAGE / "profiles/rigs", self.root / "rigs")
 
     def folders(self) -> list[RunFolder]:
         return [self._folder(path) for path in _runs_in(self.root) + _runs_in(SAMPLES)]

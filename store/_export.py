@@ -10,8 +10,8 @@ from pathlib import Path
 
 from store._errors import ClayhopError, describe_os_error
 from store._files import replace_file
-from store._folder import MANIFEST_FILE
 from store._text import plain
+from store.runs._folder import MANIFEST_FILE
 
 Cell = float | int | str | None
 

@@ -14,8 +14,8 @@ from msgspec.structs import replace
 from rig.emulators._rig import EmulatedRig
 from rig.sim._soil import make_simulation, simulation_files
 from store._catalog import Store
-from store._plan import Specimen
 from store._toml import dump_document
+from store.plans._plan import Specimen
 from tests.support import Answer, wait_until
 from tui.cli._main import main
 

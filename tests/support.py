@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from engine._results import RunResults
-from engine._runner import Runner
-from engine.analysis._table import strength_table
+from engine.analysis.cfs._table import strength_table
+from engine.reporting._results import RunResults
+from engine.runner._runner import Runner
 from rig.sim._rig import true_strength
-from store._plan import Seating
+from store.plans._plan import Seating
 from tui._setup import RunRequest, load_plan, load_profile
 
 

@@ -7,7 +7,7 @@ from textual.app import App
 from textual.binding import Binding, BindingType
 
 from store._catalog import Store
-from store._folder import RunFolder
+from store.runs._folder import RunFolder
 from tui._preferences import Preferences
 from tui.screens._home import HomeScreen
 

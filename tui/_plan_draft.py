@@ -8,10 +8,10 @@ from typing import Any
 
 from store._errors import ClayhopError
 from store._files import read_text
-from store._plan import Plan
 from store._schema import decode_table
 from store._toml import MAX_BYTES, parse_document, read_document
 from store._units import split_quantities
+from store.plans._plan import Plan
 
 _SPECIMEN_KEYS = (
     "name",

@@ -1,7 +1,8 @@
 """A plan's stages in words, with what each should take and need."""
 
-from engine._plan_check import PlanCheck
-from store._plan import (
+from engine.plans._check import PlanCheck
+from store._units import SPEED, format_duration, format_quantity
+from store.plans._plan import (
     K0,
     Anisotropic,
     Cfs,
@@ -15,7 +16,6 @@ from store._plan import (
     Unload,
     stage_kind,
 )
-from store._units import SPEED, format_duration, format_quantity
 
 
 def describe_stage(stage: StageSpec) -> str:

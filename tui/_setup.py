@@ -5,16 +5,16 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from engine._commissioning import Workbench
-from engine._launch import create_run, start_runner
+from engine.commissioning._idle_rig import Workbench
+from engine.runner._launch import create_run, start_runner
 from rig.sim._soil import Simulation, make_simulation, read_simulation, simulation_files
 from store._catalog import Store
 from store._errors import ClayhopError
-from store._folder import RunFolder
-from store._plan import Plan
-from store._profile import RigProfile
-from store._profile_files import read_profile
 from store._toml import find_document, read_document
+from store.plans._plan import Plan
+from store.profiles._files import read_profile
+from store.profiles._profile import RigProfile
+from store.runs._folder import RunFolder
 
 _DEMO_CONSOLIDATION_S = 7200.0
 _DEMO_SPEED = "1000"

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from engine._results import Analysis, Method, RunResults
-from engine.analysis._table import StrengthRow
-from store._closing import Closing
-from store._manifest import Manifest
-from store._readings import Columns
-from store._records import Event, Status
+from engine.analysis.cfs._table import StrengthRow
+from engine.reporting._results import Analysis, Method, RunResults
+from store.runs._closing import Closing
+from store.runs._entries import Event, Status
+from store.runs._manifest import Manifest
+from store.runs._readings import Columns
 
 
 @dataclass(frozen=True)

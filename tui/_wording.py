@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 from store._catalog import Listing
 from store._columns import CHANNEL_UNITS
-from store._manifest import Manifest
-from store._profile import Calibration
-from store._records import Event, Status, curve_name
 from store._stamps import local_time
 from store._text import plain
 from store._units import StressUnit, format_duration
+from store.profiles._profile import Calibration
+from store.runs._entries import Event, Status, curve_name
+from store.runs._manifest import Manifest
 
 if TYPE_CHECKING:
-    from engine._results import Analysis
-    from engine.analysis._table import StrengthRow
+    from engine.analysis.cfs._table import StrengthRow
+    from engine.reporting._results import Analysis
 
 RUN_LIST_HEADINGS = ("Run", "State", "Data", "Started")
 
@@ -111,6 +111,6 @@ def peak_cohesion_text(analysis: "Analysis", unit: StressUnit) -> str:
 
 
 def flag_legend(rows: Sequence["StrengthRow"]) -> list[str]:
-    from engine.analysis._table import FLAG_MEANINGS
+    from engine.analysis.cfs._table import FLAG_MEANINGS
 
     return [f"{flag}: {meaning}" for flag, meaning in FLAG_MEANINGS.items() if any(flag in row.flags for row in rows)]

@@ -1,1 +1,1 @@
-"""Pure functions on arrays."""
+"""Pure functions on reduced arrays. Of the engine, it may import only reduction."""

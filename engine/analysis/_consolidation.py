@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 from scipy.special import jn_zeros
 
-from engine.analysis._corrections import Shape
-from engine.analysis._trace import Array
-from store._plan import Drains
+from engine.analysis.cfs._trace import Array
+from engine.reduction._corrections import Shape
+from store.plans._plan import Drains
 
 _FEWEST_READINGS = 8
 # A record shorter than this many half-times cannot tell primary consolidation from secondary.

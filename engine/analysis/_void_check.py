@@ -2,8 +2,8 @@
 
 import msgspec
 
-from engine.analysis._corrections import Shape
-from store._closing import Closing
+from engine.reduction._corrections import Shape
+from store.runs._closing import Closing
 
 # About 0.8 % of water content, or 0.8 mL on the paper's specimen.
 _LARGE_DIFFERENCE = 0.02

@@ -1,1 +1,4 @@
-"""Stages: state machines that never touch a device, a file or a clock."""
+"""One state machine for each kind of stage.
+
+They may import analysis and reduction, and touch no device, file or clock.
+"""

@@ -5,10 +5,10 @@ from typing import TypeVar
 
 import msgspec
 
-from engine.stages._pressures import towards
 from engine.stages._stage import Stage, StageState
-from store._plan import K0, Age, Anisotropic
-from store._records import Progress, Reading
+from engine.stages.control._pressures import towards
+from store.plans._plan import K0, Age, Anisotropic
+from store.runs._entries import Progress, Reading
 
 # Hall had every load on by this share of the expected volume change.
 _LOADED_BY_SHARE = 6 / 7

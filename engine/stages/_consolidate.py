@@ -6,8 +6,8 @@ import numpy as np
 from engine.analysis._consolidation import describe_report, half_time_s, half_times_to_reach, report_consolidation
 from engine.stages._rate_advice import advise_on_rate
 from engine.stages._stage import Stage, StageState
-from store._plan import Consolidate, Unload
-from store._records import Progress, Reading
+from store.plans._plan import Consolidate, Unload
+from store.runs._entries import Progress, Reading
 
 _COURSE_SPACING = 1.12
 # Theory's own end of primary consolidation, by Casagrande's construction, is near this degree.

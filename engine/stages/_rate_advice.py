@@ -1,9 +1,9 @@
 """Says when a plan's rate is too fast for the specimen. The rate is never changed here: it changes the friction."""
 
 from engine.analysis._consolidation import fastest_cfs_mm_per_min, fastest_shear_mm_per_min
-from engine.stages._bench import Bench
-from store._plan import Cfs, Compress, StageSpec
+from engine.stages._live_test import Bench
 from store._units import format_duration
+from store.plans._plan import Cfs, Compress, StageSpec
 
 # The half-time is an estimate, and the suggested rates are cautious.
 _MARGIN = 1.5

@@ -3,13 +3,13 @@
 from typing import Any
 
 from engine.stages._anisotropic import AgeStage, AnisotropicStage, K0Stage
-from engine.stages._bench import Bench
-from engine.stages._cfs import CfsStage
 from engine.stages._consolidate import ConsolidateStage
+from engine.stages._live_test import Bench
 from engine.stages._saturate import DockStage, SaturateStage
 from engine.stages._shear import CompressStage, HoldStage, LowerCellStage, RateStepsStage
 from engine.stages._stage import Stage
-from store._plan import StageSpec, stage_kind
+from engine.stages.cfs._stage import CfsStage
+from store.plans._plan import StageSpec, stage_kind
 
 _MACHINES: dict[str, type[Stage[Any, Any]]] = {
     "saturate": SaturateStage,

@@ -1,8 +1,8 @@
 """Saturation by back pressure, with B-checks; and docking the piston."""
 
 from engine.stages._stage import Stage, StageState, StuckError
-from store._plan import Dock, Saturate
-from store._records import Progress, Reading
+from store.plans._plan import Dock, Saturate
+from store.runs._entries import Progress, Reading
 
 
 class SaturateState(StageState, kw_only=True):

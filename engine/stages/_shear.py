@@ -7,9 +7,9 @@ import msgspec
 
 from engine.stages._rate_advice import advise_on_rate
 from engine.stages._stage import Stage, StageState
-from store._plan import Cfs, Compress, Hold, LowerCell, RateSteps
-from store._records import Progress, Reading, Timer
 from store._units import SPEED, format_quantity
+from store.plans._plan import Cfs, Compress, Hold, LowerCell, RateSteps
+from store.runs._entries import Progress, Reading, Timer
 
 # q has peaked when a stretch of strain this long has raised its mean by less than this share.
 _PEAK_STRETCH_PCT, _PEAK_RISE = 0.25, 0.005

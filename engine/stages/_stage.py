@@ -5,11 +5,11 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from engine.stages._bench import Bench, Stresses
-from engine.stages._frame import Frame, FrameState
-from engine.stages._pressures import Pressures, PressuresState
+from engine.stages._live_test import Bench, Stresses
+from engine.stages.control._frame import Frame, FrameState
+from engine.stages.control._pressures import Pressures, PressuresState
 from store._errors import ClayhopError
-from store._records import Progress, Reading, Timer
+from store.runs._entries import Progress, Reading, Timer
 
 _LONGEST_LOG_INTERVAL_S = 300.0
 _LOG_SPACING = 0.02

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from rig.drivers._device import Device, DeviceError, within
 from rig.drivers._line import Line
-from store._devices import DconSpec
+from store.profiles._devices import DconSpec
 
 # By range code, in the unit that the module sends: mV, V or mA.
 _FULL_SCALES = {0: 15, 1: 50, 2: 100, 3: 500, 4: 1, 5: 2.5, 8: 10, 9: 5, 10: 1, 11: 500, 12: 150, 13: 20}

@@ -14,7 +14,7 @@ import serial
 
 from rig.drivers._device import DeviceError
 from rig.drivers._ports import other_users
-from store._devices import SerialDevice
+from store.profiles._devices import SerialDevice
 
 Reply = TypeVar("Reply")
 # Gives None while the reply is incomplete, and raises DeviceError if it is wrong.

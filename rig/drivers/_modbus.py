@@ -10,7 +10,7 @@ from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU, bit_message, r
 
 from rig.drivers._device import Device, DeviceError, within
 from rig.drivers._line import Line
-from store._devices import ModbusSpec, Register, Write
+from store.profiles._devices import ModbusSpec, Register, Write
 
 _READS: dict[str, type[ModbusPDU]] = {
     "holding": register_message.ReadHoldingRegistersRequest,

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from rig.drivers._device import Device, DeviceError, within
 from rig.drivers._line import Line
-from store._devices import TextCommand, TextQuery, TextSpec
+from store.profiles._devices import TextCommand, TextQuery, TextSpec
 
 
 class TextDevice(Device):

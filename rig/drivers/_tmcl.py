@@ -10,7 +10,7 @@ from collections.abc import Collection
 
 from rig.drivers._device import Device, DeviceError
 from rig.drivers._line import Line
-from store._devices import TmclSpec
+from store.profiles._devices import TmclSpec
 
 _STOP, _MOVE, _SET_AXIS, _GET_AXIS, _SET_GLOBAL, _GET_GLOBAL = 3, 4, 5, 6, 9, 10
 _POSITION, _SPEED, _MICROSTEPS, _UNIT_MODE, _HEARTBEAT = 1, 4, 140, 255, 68

@@ -18,10 +18,10 @@ from rig.emulators._modbus import KellerEmulator, VindumEmulator
 from rig.emulators._tmcl import TmclEmulator
 from rig.sim._rig import STEP_S, SimulatedRig
 from store._catalog import Store
-from store._devices import ModbusSpec, TmclSpec
-from store._plan import Specimen
-from store._profile import Emulator, RigProfile
-from store._profile_files import example_files, read_profile
+from store.plans._plan import Specimen
+from store.profiles._devices import ModbusSpec, TmclSpec
+from store.profiles._files import example_files, read_profile
+from store.profiles._profile import Emulator, RigProfile
 
 # With no tick from a runner for this long, a sped-up emulator falls back to real time.
 _RUNNER_GONE_S = 5.0

@@ -13,8 +13,8 @@ from rig.sim._soil import read_simulation
 from rig.sim._specimen import SimulatedSpecimen, SpecimenState, cohesion_scale, strength_at
 from store._errors import ClayhopError
 from store._files import replace_file
-from store._plan import Specimen
-from store._profile import Calibration, RigProfile, Simulator
+from store.plans._plan import Specimen
+from store.profiles._profile import Calibration, RigProfile, Simulator
 
 _STATE_FILE = "simulator.json"
 STEP_S = 1.0

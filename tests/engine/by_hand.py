@@ -9,7 +9,7 @@ from rig._clock import VirtualClock
 from rig._roles import SetPoints, calibrate
 from rig.sim._rig import SimulatedRig
 from rig.sim._soil import make_simulation, simulation_files
-from store._profile_files import example_files
+from store.profiles._files import example_files
 from tests.engine.driving import Driver
 from tui._setup import RunRequest, load_profile
 

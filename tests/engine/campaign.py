@@ -7,8 +7,8 @@ import time
 
 import numpy as np
 
-from engine._launch import resume_run
-from engine._results import RunResults
+from engine.reporting._results import RunResults
+from engine.runner._launch import resume_run
 from tests.support import cfs_request, strength_errors, wait_until
 
 

@@ -2,9 +2,9 @@
 
 import time
 
-from engine._results import RunResults
-from engine._runner import Runner
-from store._commands import Command
+from engine.reporting._results import RunResults
+from engine.runner._runner import Runner
+from store.runs._commands import Command
 
 
 class Driver:

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from store._profile_files import example_files
+from store.profiles._files import example_files
 from tests.support import cfs_request, wait_until
 from tests.tui.screens import sees
 from tui._app import ClayhopApp

@@ -3,12 +3,12 @@ import shutil
 import numpy as np
 import pytest
 
-from engine._results import RunResults
+from engine.reporting._results import RunResults
 from store._catalog import SAMPLES
 from tests.support import cfs_request
 from tests.tui.screens import has_braille, sees
 from tui._app import ClayhopApp
-from tui.widgets._chart_geometry import Series, round_axis, thin_line, visible_pieces
+from tui.charts._geometry import Series, round_axis, thin_line, visible_pieces
 
 SMALL, LARGE = (80, 24), (140, 45)
 

@@ -14,7 +14,7 @@ from store._units import find_stress_unit
 from tui.cli._common import Flag, Json, RunName, Semicolons, TheStore, Units, print_columns, print_json, tell
 
 if TYPE_CHECKING:
-    from engine._analyses import Scope
+    from engine.reporting._analyses import Scope
 
 
 def _option(text: str) -> Parameter:
@@ -69,8 +69,8 @@ class _Numbers:
 def _report(
     store: Store, name: str, scope: "Scope", runs: Sequence[str], texts: dict[str, str], output: _Output | None
 ) -> None:
-    from engine._analyses import find, finding_grid, finding_json
-    from engine._finding_text import note_lines, table_of, value_lines
+    from engine.reporting._analyses import find, finding_grid, finding_json
+    from engine.reporting._finding_text import note_lines, table_of, value_lines
 
     output = output or _Output()
     unit = find_stress_unit(output.units)

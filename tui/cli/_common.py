@@ -9,8 +9,8 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from store._catalog import Store
-from store._folder import RunFolder
 from store._text import plain
+from store.runs._folder import RunFolder
 
 RunName = Annotated[str, Parameter(help="A run's folder or name.")]
 Json = Annotated[bool, Parameter(name="--json", negative="", help="Print JSON.")]

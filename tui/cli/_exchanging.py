@@ -53,9 +53,9 @@ def export(
     depth
         For AGS4: the depth to the top of the sample, like 2.5m.
     """
-    from engine._ags import SampleIdentity
-    from engine._exporting import ENDINGS, ExportRequest, check_fits_clipboard, render
-    from engine._results import RunResults
+    from engine.reporting._ags import SampleIdentity
+    from engine.reporting._exporting import ENDINGS, ExportRequest, check_fits_clipboard, render
+    from engine.reporting._results import RunResults
 
     results = RunResults(store.find(run), method)
     by_ending = next((kind for kind, ending in ENDINGS.items() if output and output.suffix.lower() == ending), "table")
@@ -131,8 +131,8 @@ def import_run(
     source
         Where the data came from.
     """
-    from engine._import_reduction import ImportCorrections
-    from engine._importing import Import, ImportRequest, SavedMapping
+    from engine.importing._importing import Import, ImportRequest, SavedMapping
+    from engine.importing._stresses import ImportCorrections
 
     saved = SavedMapping.load(store, mapping) if mapping else SavedMapping()
     saved = replace(

@@ -24,11 +24,11 @@ from tui.cli._common import (
 )
 
 if TYPE_CHECKING:
-    from engine._results import RunResults
+    from engine.reporting._results import RunResults
 
 
 def _open_results(store: Store, name: str, method: Method = "curves") -> "RunResults":
-    from engine._results import RunResults
+    from engine.reporting._results import RunResults
 
     return RunResults(store.find(name), method)
 
@@ -64,8 +64,8 @@ def table(
     csv
         Print CSV.
     """
-    from engine._grids import table_grid
-    from engine.analysis._table import strength_table
+    from engine.analysis.cfs._table import strength_table
+    from engine.reporting._grids import table_grid
 
     unit, results = find_stress_unit(units), _open_results(store, run, method)
     _warn_of_damage(results)
@@ -103,7 +103,7 @@ def table(
 
 def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store: TheStore) -> None:
     """Print a run's peak strength and peak cohesion. JSON is always in kPa."""
-    from engine._records_of_runs import peak_of
+    from engine.reporting._reduced_runs import peak_of
 
     unit, results = find_stress_unit(units), _open_results(store, run)
     (strongest, warnings), cohesion = peak_of(results), results.analysis.peak_cohesion

@@ -14,15 +14,15 @@ from store._catalog import Store, slug
 from store._columns import CHANNEL_UNITS, CHANNELS
 from store._errors import ClayhopError
 from store._files import replace_file
-from store._profile_files import example_files, read_profile
 from store._text import plain
 from store._toml import dump_document, find_document
 from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, SPEED, parse_plain_number, parse_quantity
+from store.profiles._files import example_files, read_profile
 from tui._wording import calibration_lines, number
 from tui.cli._common import Flag, TheStore, print_columns, print_path, tell
 
 if TYPE_CHECKING:
-    from engine._commissioning import Workbench
+    from engine.commissioning._idle_rig import Workbench
 
 RigName = Annotated[str, Parameter(help="A rig's name or profile file.")]
 Channel = Literal["cell", "back", "pore", "load", "displacement", "volume"]
@@ -121,7 +121,7 @@ def calibrate(
     point
         SIGNAL=VALUE, like 4.905=50kg; give it twice or more.
     """
-    from engine._commissioning import fit_calibration
+    from engine.commissioning._idle_rig import fit_calibration
 
     dimension = CHANNEL_DIMENSIONS[channel]
     with _workbench(store, rig) as bench:

@@ -11,11 +11,11 @@ import msgspec
 from cyclopts import Parameter
 
 from store._catalog import Store
-from store._commands import send_command
 from store._errors import ClayhopError
-from store._folder import RunFolder
 from store._text import plain
 from store._units import parse_plain_number
+from store.runs._commands import send_command
+from store.runs._folder import RunFolder
 from tui._wording import RUN_LIST_HEADINGS, operator_text, origin_label, run_list_cells, status_line
 from tui.cli._common import (
     Flag,
@@ -88,8 +88,8 @@ def run(
     wait
         Show progress, and exit 0 only if the run finishes.
     """
-    from engine._logout import logout_warning
-    from engine._plan_check import check_plan
+    from engine.plans._check import check_plan
+    from engine.runner._logout import logout_warning
     from tui._setup import RunRequest, load_plan, load_profile
 
     chosen = load_plan(store, plan)
@@ -194,8 +194,8 @@ def resume(
     every
         Give every interrupted run a runner, as at boot. Pauses and faults stay.
     """
-    from engine._launch import resume_run
-    from engine._logout import logout_warning
+    from engine.runner._launch import resume_run
+    from engine.runner._logout import logout_warning
 
     if every == bool(run):
         raise ClayhopError("Name one run, or give --all.")
@@ -209,7 +209,7 @@ def resume(
 
 
 def _resume_all(store: Store) -> int:
-    from engine._launch import resume_run
+    from engine.runner._launch import resume_run
 
     failures = 0
     for listing in store.list_runs():
@@ -252,7 +252,7 @@ def enter(run: RunName, /, *reading: str, store: TheStore) -> None:
 
 def stop(run: RunName, /, *, store: TheStore) -> None:
     """End a run for good: the frame stops and the pressures are held."""
-    from engine._launch import stop_run
+    from engine.runner._launch import stop_run
 
     print(stop_run(open_run(store, run)))
 

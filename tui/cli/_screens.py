@@ -4,7 +4,7 @@ import sys
 
 from store._catalog import Store
 from store._errors import ClayhopError
-from store._folder import RunFolder
+from store.runs._folder import RunFolder
 from tui.cli._common import RunName, TheStore, open_run, print_path, tell
 
 

@@ -2,19 +2,19 @@
 
 from pathlib import Path
 
-from store._closing import closing_event, closing_texts, parse_closing
-from store._commands import send_command
 from store._errors import ClayhopError
-from store._plan import Plan
 from store._text import plain
 from store._toml import dump_document, read_document
 from store._units import format_duration
+from store.plans._plan import Plan
+from store.runs._closing import closing_event, closing_texts, parse_closing
+from store.runs._commands import send_command
 from tui.cli._common import RunName, TheStore, open_run, tell
 
 
 def preview(plan: str, /, *, rig: str, store: TheStore) -> None:
     """List a plan's stages with their durations, and check them against a rig. Nothing is started."""
-    from engine._plan_check import check_plan
+    from engine.plans._check import check_plan
     from tui._preview import preview_lines
     from tui._setup import load_plan, load_profile
 
@@ -76,7 +76,7 @@ def close(
     plane_angle
         Of the failure plane to the horizontal, like 56deg.
     """
-    from engine._results import RunResults
+    from engine.reporting._results import RunResults
 
     results = RunResults(store.find(run))
     texts = closing_texts(results.closing)

@@ -7,8 +7,8 @@ from textual.widgets import Input
 
 from store._columns import CHANNEL_UNITS
 from store._errors import ClayhopError
-from store._profile import RigProfile
 from store._units import parse_plain_number
+from store.profiles._profile import RigProfile
 from tui.screens._dialogs import Dialog
 from tui.widgets._bars import Text
 from tui.widgets._field import Field, text_input

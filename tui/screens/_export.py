@@ -9,12 +9,12 @@ from textual import work
 from textual.binding import Binding, BindingType
 from textual.widgets import Select
 
-from engine._exporting import ENDINGS, ExportRequest, check_fits_clipboard, render
-from engine._results import Method, RunResults
+from engine.reporting._exporting import ENDINGS, ExportRequest, check_fits_clipboard, render
+from engine.reporting._results import Method, RunResults
 from store._errors import ClayhopError, describe_os_error
 from store._export import AlreadyExistsError, save_file
-from store._folder import RunFolder
 from store._units import StressUnit
+from store.runs._folder import RunFolder
 from tui.screens._dialogs import Confirmation, Dialog
 from tui.widgets._bars import Text
 from tui.widgets._field import Field, choice, text_input

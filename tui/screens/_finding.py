@@ -11,15 +11,15 @@ from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import Screen
 
-from engine._analyses import ANALYSES, Scope, find, finding_grid
-from engine._finding_text import note_lines, table_of, value_lines
 from engine.analysis.findings._finding import Finding
+from engine.reporting._analyses import ANALYSES, Scope, find, finding_grid
+from engine.reporting._finding_text import note_lines, table_of, value_lines
 from store._catalog import Store
 from store._errors import ClayhopError
 from store._export import AlreadyExistsError, csv_blocks, save_file
-from store._folder import RunFolder
-from tui._finding_charts import chart_of
+from store.runs._folder import RunFolder
 from tui._preferences import Preferences
+from tui.charts._of_findings import chart_of
 from tui.screens._dialogs import Dialog, Notice, Prompt
 from tui.screens._forms import Form
 from tui.widgets._bars import Banner, KeyBar, Text, TitleBar

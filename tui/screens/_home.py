@@ -16,7 +16,7 @@ from textual.widgets import Input
 
 from store._catalog import Listing, Store, describe_run
 from store._errors import ClayhopError, describe_os_error
-from store._folder import RunFolder
+from store.runs._folder import RunFolder
 from tui._preferences import Preferences
 from tui._wording import RUN_LIST_HEADINGS, run_list_cells
 from tui.screens._dialogs import Notice, Prompt

@@ -12,12 +12,12 @@ from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import Screen
 
-from engine._importing import Import, ImportRequest, SavedMapping
+from engine.importing._importing import Import, ImportRequest, SavedMapping
 from store._catalog import Store
 from store._errors import ClayhopError, suggest
-from store._folder import RunFolder
 from store._text import plain
 from store.importers._mapping import ROLES
+from store.runs._folder import RunFolder
 from tui.screens._dialogs import Notice, Prompt
 from tui.screens._forms import Form
 from tui.widgets._bars import KeyBar, Text, TitleBar

@@ -10,15 +10,15 @@ from textual.binding import Binding, BindingType
 from textual.containers import VerticalGroup
 from textual.widget import Widget
 
-from engine._launch import resume_run, stop_run
-from engine._plan_changes import editable_while_running, extended_plan
-from engine._plan_check import check_plan
-from store._commands import Action, send_command
+from engine.plans._changes import editable_while_running, extended_plan
+from engine.plans._check import check_plan
+from engine.runner._launch import resume_run, stop_run
 from store._errors import ClayhopError
-from store._plan import stage_kind
-from store._records import LIVE_STATES
 from store._schema import encode_table
 from store._toml import dump_document
+from store.plans._plan import stage_kind
+from store.runs._commands import Action, send_command
+from store.runs._entries import LIVE_STATES
 from tui._plan_draft import PlanDraft
 from tui._snapshot import Snapshot
 from tui._wording import event_cells, operator_text

@@ -11,15 +11,15 @@ from textual.containers import VerticalGroup, VerticalScroll
 from textual.screen import Screen
 from textual.widgets import Input, Select
 
-from engine._logout import logout_warning
-from engine._plan_check import PlanCheck, check_plan
+from engine.plans._check import PlanCheck, check_plan
+from engine.runner._logout import logout_warning
 from rig._clock import parse_speed
 from rig.sim._soil import DEFAULT_SOIL, built_in_soils
 from store._catalog import Store
 from store._errors import ClayhopError
-from store._folder import RunFolder
-from store._plan import stage_kind
 from store._units import format_duration
+from store.plans._plan import stage_kind
+from store.runs._folder import RunFolder
 from tui._plan_draft import PlanDraft
 from tui._preview import preview_lines
 from tui._setup import RunRequest, load_profile, usual_speed

@@ -7,9 +7,9 @@ from textual import work
 from textual.binding import Binding, BindingType
 from textual.widget import Widget
 
-from store._closing import closing_texts, parse_closing
 from store._errors import ClayhopError
 from store._units import parse_strains
+from store.runs._closing import closing_texts, parse_closing
 from tui._snapshot import Snapshot
 from tui._wording import peak_cohesion_text
 from tui.screens._dialogs import Notice, Prompt

@@ -12,7 +12,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import Screen
 
-from engine._commissioning import Workbench, fit_calibration
+from engine.commissioning._idle_rig import Workbench, fit_calibration
 from rig.drivers._ports import list_ports
 from store._catalog import Store
 from store._columns import CHANNEL_UNITS, CHANNELS

@@ -13,13 +13,13 @@ from textual.screen import Screen
 from textual.widget import Widget
 from textual.widgets import Static
 
-from engine._results import Method, RunResults
-from engine.analysis._table import FLAG_MEANINGS
+from engine.analysis.cfs._table import FLAG_MEANINGS
+from engine.reporting._results import Method, RunResults
 from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error
-from store._folder import RunFolder
-from store._manifest import Manifest
-from store._records import Status
+from store.runs._entries import Status
+from store.runs._folder import RunFolder
+from store.runs._manifest import Manifest
 from tui._preferences import Preferences
 from tui._snapshot import Snapshot
 from tui._wording import operator_text, origin_label

@@ -8,9 +8,10 @@ import textwrap
 import numpy as np
 
 from store._text import plain
-from tui.widgets._chart_canvas import LABEL_CELLS, Canvas
-from tui.widgets._chart_geometry import Axis, ChartSpec, round_axis, visible_pieces
-from tui.widgets._lines import Line, Lines
+from tui.charts._canvas import LABEL_CELLS, Canvas
+from tui.charts._geometry import Axis, ChartSpec, round_axis, visible_pieces
+from tui.charts._line import Line
+from tui.widgets._lines import Lines
 
 _CURSOR_STEPS = 50
 _GREATEST_ZOOM = 1024

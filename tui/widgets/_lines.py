@@ -9,8 +9,7 @@ from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
-# Pieces of text, each with a style by name.
-Line = Sequence[tuple[str, str]]
+from tui.charts._line import Line
 
 
 def _changed_cells(old: Line, new: Line) -> tuple[int, int] | None:

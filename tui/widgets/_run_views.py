@@ -6,13 +6,13 @@ from dataclasses import replace
 from textual.app import ComposeResult
 from textual.containers import Container, Vertical
 
-from engine.analysis._table import strength_table
-from store._records import Point, curve_name
+from engine.analysis.cfs._table import strength_table
+from store.runs._entries import Point, curve_name
 from tui._preferences import Preferences
-from tui._run_charts import CHARTS
 from tui._snapshot import Snapshot
-from tui._stage_charts import stage_charts
 from tui._wording import event_cells, flag_legend, table_cells
+from tui.charts._of_runs import CHARTS
+from tui.charts._of_stages import stage_charts
 from tui.widgets._bars import Text
 from tui.widgets._chart import Chart
 from tui.widgets._row_list import RowList

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.analysis._formulas import USUAL_BETA
-from engine.analysis._record import Criterion
-from engine.analysis._trace import Array
+from engine.analysis._reduced_test import Criterion
+from engine.analysis.cfs._trace import Array
 from store._schema import NotNegative, Positive, Table
 
 Value = float | int | str | None

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.analysis._formulas import at_start, plane_friction_deg, straight_line
-from engine.analysis._record import Record
-from engine.analysis._strength import fit_line
-from engine.analysis._table import FLAG_MEANINGS, StrengthRow, peak_cohesion, strength_table
+from engine.analysis._reduced_test import Record
+from engine.analysis.cfs._strength import fit_line
+from engine.analysis.cfs._table import FLAG_MEANINGS, StrengthRow, peak_cohesion, strength_table
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
 from store._errors import ClayhopError
 

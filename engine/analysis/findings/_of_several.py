@@ -7,10 +7,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from engine.analysis import _formulas as formulas
-from engine.analysis._curves import draw_curves
-from engine.analysis._record import Record
-from engine.analysis._table import dense_table, peak_cohesion, strength_table
-from engine.analysis._trace import Array
+from engine.analysis._reduced_test import Record
+from engine.analysis.cfs._curves import draw_curves
+from engine.analysis.cfs._table import dense_table, peak_cohesion, strength_table
+from engine.analysis.cfs._trace import Array
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
 from engine.analysis.findings._of_cfs import flag_warnings, limits_of, strength_plots, strength_rows, zero_strain
 from store._errors import ClayhopError

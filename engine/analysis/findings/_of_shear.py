@@ -11,8 +11,8 @@ from engine.analysis._formulas import (
     straight_line,
     tangent_cohesion_kpa,
 )
-from engine.analysis._record import Failure, Record, Shear
-from engine.analysis._trace import Array
+from engine.analysis._reduced_test import Failure, Record, Shear
+from engine.analysis.cfs._trace import Array
 from engine.analysis.findings._calculators import odenstad_finding
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
 from store._errors import ClayhopError

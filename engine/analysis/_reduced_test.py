@@ -1,0 +1,158 @@
+"""A test as the analyses see it: plain arrays and numbers."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from engine.analysis.cfs._curves import Curves
+from engine.analysis.cfs._table import StrengthRow
+from engine.analysis.cfs._trace import Array, noise_of
+from store._errors import ClayhopError
+from store.runs._closing import Closing
+from store.runs._entries import Event, Point
+
+Criterion = Literal["deviator", "ratio", "strain"]
+ShearKind = Literal["undrained", "drained", "CFS", "mixed"]
+
+
+@dataclass(frozen=True)
+class Failure:
+    criterion: str
+    row: int
+    strain_pct: float
+    deviator_kpa: float
+    sigma3_eff_kpa: float
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Shear:
+    """One shear from a consolidated state. σ3′ is the radial stress, and q is below zero in extension."""
+
+    kind: ShearKind
+    time_s: Array
+    strain_pct: Array
+    deviator_kpa: Array
+    sigma3_eff_kpa: Array
+    excess_pore_kpa: Array
+    volume_strain_pct: Array
+
+    @property
+    def sign(self) -> int:
+        return 1 if np.median(self.deviator_kpa - self.deviator_kpa[0]) >= 0 else -1
+
+    @property
+    def stress_ratio(self) -> Array:
+        """The major effective stress over the minor; NaN where the minor does not push."""
+        stresses = self.sigma3_eff_kpa, self.sigma3_eff_kpa + self.deviator_kpa
+        minor = np.minimum(*stresses)
+        return np.asarray(np.maximum(*stresses) / np.where(minor > 0, minor, np.nan))
+
+    def failure(self, criterion: Criterion = "deviator", strain_pct: float | None = None) -> Failure:
+        """The peak is one row, as it was read."""
+        warnings = []
+        if criterion == "strain":
+            reached_pct = np.abs(self.strain_pct)
+            if strain_pct is None or not strain_pct <= reached_pct.max():
+                raise ClayhopError(
+                    "Failure at a set strain needs one.", f"Give up to {reached_pct.max():.2f} %.", "strain"
+                )
+            row, name = int(np.abs(reached_pct - strain_pct).argmin()), f"a strain of {strain_pct:g} %"
+        else:
+            values = self.deviator_kpa * self.sign if criterion == "deviator" else self.stress_ratio
+            if np.isnan(values).all():
+                raise ClayhopError(
+                    "σ3′ is never above zero, so there is no stress ratio.", "Use the deviator criterion."
+                )
+            row, name = int(np.nanargmax(values)), "peak q" if criterion == "deviator" else "peak stress ratio"
+            warnings = self._doubts_about_peak(values, row, name)
+        if (minor_kpa := self.sigma3_eff_kpa + np.minimum(self.deviator_kpa, 0))[row] <= 0:
+            warnings.append(
+                "σ3′ is at or below zero at failure, so there is no friction angle. Check the pore pressure's zero."
+            )
+        elif minor_kpa.min() <= 0:
+            warnings.append("σ3′ reaches zero during shear, so the stress ratio is meaningless there.")
+        strain_pct, deviator_kpa = float(self.strain_pct[row]), float(self.deviator_kpa[row])
+        return Failure(name, row, strain_pct, deviator_kpa, float(self.sigma3_eff_kpa[row]), warnings)
+
+    def _doubts_about_peak(self, values: Array, row: int, name: str) -> list[str]:
+        known = np.nan_to_num(values, nan=float(np.nanmin(values)))
+        noise, beside = noise_of(known), np.delete(known[max(row - 2, 0) : row + 3], min(row, 2))
+        if len(values) > 30 and known[row] - beside.max() > max(6 * noise, 0.03 * abs(known[row])):
+            return [f"The {name} is a lone spike: the readings beside it reach only {beside.max():.4g}."]
+        last = known[int(len(known) * 0.97) :]
+        if row == len(values) - 1 or (len(values) > 100 and last.mean() >= known[row] - 4 * noise):
+            return [f"There is no {name}: it had not fallen when the test ended, so its largest value is given."]
+        return []
+
+
+@dataclass(frozen=True)
+class Record:
+    """`consolidation` is the data of the event that ended the last consolidation before shear."""
+
+    name: str
+    origin: str
+    corrections: str
+    shears: list[Shear]
+    points: list[Point]
+    curves: Curves
+    dense_rows: list[StrengthRow]
+    why_no_table: str
+    events: list[Event]
+    consolidation: dict[str, Any]
+    consolidation_kpa: float
+    closing: Closing
+    first_void_ratio: float | None = None
+    specific_gravity: float | None = None
+
+    def refuse(self, cause: str, mend: str) -> ClayhopError:
+        return ClayhopError(cause, mend, self.name)
+
+    def events_of(self, kind: str) -> list[Event]:
+        return [event for event in self.events if event.kind == kind]
+
+    def need_table(self) -> None:
+        if self.why_no_table:
+            raise self.refuse(self.why_no_table, "The shear analysis serves any test with readings.")
+
+    def need_consolidation_kpa(self) -> float:
+        if not self.consolidation_kpa:
+            raise self.refuse("Its consolidation stress is not known.", "Import it again with --consolidation.")
+        return self.consolidation_kpa
+
+    def shear(self, number: int | None = None) -> Shear:
+        """Of a multistage test, the last unless one is named."""
+        if not self.shears:
+            raise self.refuse("It has no readings of shear.", "Of a published table, the cfs and ids analyses serve.")
+        if number is not None and not 1 <= number <= len(self.shears):
+            raise ClayhopError(f"{self.name} has {len(self.shears)} shear(s).", "Count from 1.", "shear")
+        return self.shears[(number or 0) - 1]
+
+    def undrained_shear(self, number: int | None, method: str) -> Shear:
+        shear = self.shear(number)
+        if shear.kind != "undrained" or shear.sign < 0:
+            what = "extension" if shear.sign < 0 else shear.kind
+            serves = "cfs" if shear.kind == "CFS" else "shear"
+            raise self.refuse(
+                f"{method} needs undrained compression, and this shear is {what}.", f"The {serves} analysis serves it."
+            )
+        return shear
+
+    @property
+    def strongest_row(self) -> StrengthRow:
+        """The row of the table at which the high curve is highest."""
+        self.need_table()
+        rows = [row for row in self.dense_rows if math.isfinite(row.phi_deg)]
+        if not rows:
+            raise self.refuse("Its circles have no common tangent.", "Look at its points.")
+        return max(rows, key=lambda row: row.circles[0].deviator_kpa)
+
+    @property
+    def provenance(self) -> str:
+        left_out = ", ".join(str(point.number) for point in self.points if point.status == "left out") or "none"
+        origin = "SIMULATED" if self.origin == "simulated" else self.origin
+        return f"{self.name} ({origin}). Corrections: {self.corrections}." + f" Points left out: {left_out}." * bool(
+            self.points
+        )

@@ -1,0 +1,215 @@
+"""The stress-strain curves of a CFS test, from which circles are read at any strain."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analysis._formulas import deviator_at_kpa
+from engine.analysis.cfs._lag_fit import LagFit
+from engine.analysis.cfs._smoothing import JointCurves
+from engine.analysis.cfs._strength import Circle, fit_line
+from engine.analysis.cfs._trace import Array, log_strain
+from store.runs._entries import Point
+
+_SAME_STRAIN_PCT = 1e-9
+# Fitting costs the cube of this, so a longer test has its neighbouring points averaged.
+_MOST_POINTS = 240
+_LONG_GAP_PCT = 2.0
+_LARGE_VOID_CHANGE_PCT = 1.0
+# An error this large in the gap between the curves moves c by about 2 kPa.
+_LARGE_GAP_ERROR_KPA = 1.0
+# A table does not say how well it was read. These 95 % limits follow the accuracy that the 1960 paper gives.
+_TABLE_DEVIATOR_KPA, _TABLE_SIGMA1_KPA = 1.0, 2.0
+# What the lag fit's model misses, as a standard error of the gap: a least amount, and a share of the lag it made up.
+_LEAST_MODEL_ERROR_KPA, _MODEL_ERROR_SHARE = 0.06, 0.2
+Z_95 = 1.96
+_LINE_METHOD = "q/2 = m·σ3′ + b at each strain (Schmertmann and Osterberg 1960)."
+
+
+class Section(NamedTuple):
+    """The curves at one strain, highest first, with the covariance of their q and how far each q may have yet to go."""
+
+    circles: list[Circle]
+    flags: set[str]
+    covariance: Array | None = None
+    lags_kpa: Array | None = None
+
+
+def _flags_of(points: Iterable[Point]) -> set[str]:
+    flags: set[str] = set()
+    for point in points:
+        flags.update(point.flags)
+        if abs(point.void_ratio_change_pct or 0) > _LARGE_VOID_CHANGE_PCT:
+            flags.add("void_change")
+    return flags - {"manual"}
+
+
+def _flags_of_errors(covariance: Array) -> set[str]:
+    gap_variance = covariance[0, 0] + covariance[-1, -1] - 2 * covariance[0, -1]
+    return {"uncertain"} if Z_95**2 * gap_variance > _LARGE_GAP_ERROR_KPA**2 else set()
+
+
+def _covers(strains_pct: Sequence[float] | Array, strain_pct: float) -> bool:
+    return bool(
+        len(strains_pct) and strains_pct[0] - _SAME_STRAIN_PCT <= strain_pct <= strains_pct[-1] + _SAME_STRAIN_PCT
+    )
+
+
+class TabulatedCurves:
+    """Curves that someone has already read off at common strains. Those values are kept exactly."""
+
+    method = (
+        f"The table's own values, and {_LINE_METHOD} "
+        f"Intervals assume q within {_TABLE_DEVIATOR_KPA:g} kPa and σ1′ within {_TABLE_SIGMA1_KPA:g} kPa."
+    )
+
+    def __init__(self, points: Sequence[Point]) -> None:
+        from scipy.interpolate import PchipInterpolator  # slow to import, and only tables need it
+
+        groups: dict[float, list[Point]] = defaultdict(list)
+        for point in sorted(points, key=lambda point: (point.strain_pct, point.curve)):
+            groups[point.strain_pct].append(point)
+        self._known = {
+            strain_pct: Section([Circle(p.curve, p.sigma1_eff_kpa, p.deviator_kpa) for p in group], _flags_of(group))
+            for strain_pct, group in groups.items()
+        }
+        # Rows do not say which curve is which, so c, φ and the outer levels are what is joined between strains.
+        self._last_curve = max((point.curve for point in points), default=1)
+        ends = {
+            strain_pct: [line.cohesion_kpa, line.phi_deg, circles[0].sigma1_eff_kpa, circles[-1].sigma1_eff_kpa]
+            for strain_pct, (circles, *_) in self._known.items()
+            if (line := fit_line(circles))
+        }
+        self._fitted_pct = list(ends)
+        self.own_strains_pct = [at for at, known in self._known.items() if len(known.circles) > 1]
+        self.span_pct = (min(ends), max(ends)) if ends else None
+        self._between = PchipInterpolator(list(ends), list(ends.values())) if len(ends) > 1 else None
+
+    def sections(self, strains_pct: Sequence[float]) -> list[Section]:
+        return [self._with_assumed_errors(self._section(strain_pct)) for strain_pct in strains_pct]
+
+    @staticmethod
+    def _with_assumed_errors(section: Section) -> Section:
+        if not (line := fit_line(section.circles)):
+            return section
+        gain = 2 * line.slope / (1 + 2 * line.slope)
+        error_kpa = math.hypot(_TABLE_DEVIATOR_KPA, gain * _TABLE_SIGMA1_KPA) / Z_95
+        return section._replace(covariance=np.eye(len(section.circles)) * error_kpa**2)
+
+    def _section(self, strain_pct: float) -> Section:
+        known = next((known for at, known in self._known.items() if _covers([at], strain_pct)), None)
+        if known and len(known.circles) > 1:
+            return known
+        if not (self._between and _covers(self._fitted_pct, strain_pct)):
+            return Section([], set())
+        cohesion_kpa, phi_deg, *levels_kpa = self._between(strain_pct).tolist()
+        ends = zip((0, self._last_curve), levels_kpa, strict=True)
+        after = int(np.searchsorted(self._fitted_pct, strain_pct))
+        flags = {"interpolated"}.union(*(self._known[at].flags for at in self._fitted_pct[after - 1 : after + 1]))
+        return Section([Circle(curve, kpa, deviator_at_kpa(kpa, cohesion_kpa, phi_deg)) for curve, kpa in ends], flags)
+
+
+def _thinned(rows: Array, most: int) -> Array:
+    """Averages the rows (strain first) that share one of `most` stretches of the strain axis."""
+    if len(rows) <= most:
+        return rows
+    position = log_strain(rows[:, 0])
+    stretch = np.floor((position - position[0]) / (np.ptp(position) or 1.0) * most)
+    return np.array([rows[stretch == each].mean(axis=0) for each in np.unique(stretch)])
+
+
+class HoppedCurves:
+    """Curves that were traced by turns."""
+
+    method = f"Smooth curves through the accepted points, and {_LINE_METHOD}"
+
+    def __init__(self, points: Sequence[Point]) -> None:
+        self.own_strains_pct: list[float] = []
+        self._points: dict[int, list[Point]] = defaultdict(list)
+        for point in sorted(points, key=lambda point: (point.curve, point.strain_pct)):
+            self._points[point.curve].append(point)
+        self._rows = {
+            curve: np.array([(p.strain_pct, p.sigma1_eff_kpa, curve, p.deviator_kpa, p.lag_kpa) for p in own])
+            for curve, own in self._points.items()
+        }
+        starts = sorted(own[0].strain_pct for own in self._points.values())
+        ends = sorted(own[-1].strain_pct for own in self._points.values())
+        self.span_pct = (starts[1], ends[-2]) if len(starts) > 1 and starts[1] <= ends[-2] else None
+        self._joint = None
+        if self.span_pct:
+            rows = np.vstack([_thinned(own, _MOST_POINTS // len(starts)) for own in self._rows.values()])
+            self._joint, self._values = JointCurves(rows[:, :3], rows[:, 3]), rows[:, 3:]
+
+    def sections(self, strains_pct: Sequence[float]) -> list[Section]:
+        if not self._joint or not len(strains_pct):
+            return [Section([], set()) for _ in strains_pct]
+        places = [
+            np.column_stack(
+                [strains_pct, np.interp(strains_pct, rows[:, 0], rows[:, 1]), np.full(len(strains_pct), curve)]
+            )
+            for curve, rows in self._rows.items()
+        ]
+        values = np.array([self._joint.smoothed(own, self._values) for own in places])
+        sections, curves = [], list(self._rows)
+        for index, (strain_pct, covariance) in enumerate(
+            zip(strains_pct, self._joint.covariances(places), strict=True)
+        ):
+            reached = [at for at, curve in enumerate(curves) if _covers(self._rows[curve][:, 0], strain_pct)]
+            circles = [Circle(curves[at], float(places[at][index, 1]), float(values[at, index, 0])) for at in reached]
+            flags = _flags_of_errors(covariance).union(*(self._flags_near(curves[at], strain_pct) for at in reached))
+            flags |= {"fewer_levels"} if len(reached) < len(curves) else set()
+            sections.append(Section(circles, flags, covariance[np.ix_(reached, reached)], values[reached, index, 1]))
+        return sections
+
+    def _flags_near(self, curve: int, strain_pct: float) -> set[str]:
+        """The points on either side pass their flags on."""
+        after = int(np.searchsorted(self._rows[curve][:, 0], strain_pct))
+        near = self._points[curve][max(after - 1, 0) : after + 1]
+        distances_pct = [abs(point.strain_pct - strain_pct) for point in near]
+        in_gap = sum(distances_pct) > _LONG_GAP_PCT and min(distances_pct) > _SAME_STRAIN_PCT
+        return _flags_of(near) | ({"gap"} if in_gap else set())
+
+
+class LagCurves:
+    """The curves that a fit of the whole record gives for equilibrium. The points only say where the levels were."""
+
+    method = (
+        "The whole record, fitted through the consolidation lag; points left out do not change it. "
+        "Checked on simulation only."
+    )
+
+    def __init__(self, fit: LagFit, points: Sequence[Point]) -> None:
+        self._fit, self._points = fit, sorted(points, key=lambda point: point.strain_pct)
+        self._curves = sorted({point.curve for point in points})
+        self._levels_kpa = np.array(
+            [np.median([point.sigma1_eff_kpa for point in points if point.curve == curve]) for curve in self._curves]
+        )
+        self.own_strains_pct: list[float] = []
+        self.span_pct: tuple[float, float] | None = fit.span_pct
+
+    def sections(self, strains_pct: Sequence[float]) -> list[Section]:
+        errors_kpa = np.hypot(_LEAST_MODEL_ERROR_KPA, _MODEL_ERROR_SHARE * self._fit.left_at_ends_kpa(strains_pct))
+        return list(map(self._section, strains_pct, errors_kpa))
+
+    def _section(self, strain_pct: float, model_error_kpa: float) -> Section:
+        if not _covers(self._fit.span_pct, strain_pct):
+            return Section([], set())
+        deviators_kpa, covariance = self._fit.deviators(strain_pct, self._levels_kpa)
+        tilt_kpa = (self._levels_kpa - self._levels_kpa.mean()) / np.ptp(self._levels_kpa) * model_error_kpa
+        covariance = covariance + np.outer(tilt_kpa, tilt_kpa)
+        nearest = min(self._points, key=lambda point: abs(point.strain_pct - strain_pct))
+        flags = _flags_of([nearest]) & {"void_change"} | _flags_of_errors(covariance)
+        return Section(
+            list(map(Circle, self._curves, self._levels_kpa.tolist(), deviators_kpa.tolist())), flags, covariance
+        )
+
+
+Curves = TabulatedCurves | HoppedCurves | LagCurves
+
+
+def draw_curves(points: Sequence[Point], *, tabulated: bool) -> Curves:
+    accepted = [point for point in points if point.status == "accepted"]
+    return TabulatedCurves(accepted) if tabulated else HoppedCurves(accepted)

@@ -1,0 +1,93 @@
+"""How the inside of a specimen follows a change at its drain: Terzaghi's diffusion, as a sum of decays."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from engine.analysis.cfs._trace import Array
+
+CYLINDER = 2.0
+# The slowest decay of radial drainage, in half-times.
+TIME_CONSTANTS_PER_HALF_TIME = 2.75
+_HALF_TIME_MARGIN, _CONTROL_DELAY_S = 1.2, 30.0
+_MODES = 6
+# A block of the running sum spans no more decay than this, so that its exponentials stay finite.
+_DECAY_IN_A_BLOCK = 300.0
+_FULL_DECAY = 20.0
+
+
+def modes(dimensions: float) -> tuple[Array, Array]:
+    """Rates, as multiples of the slowest, and shares. A slab has 1 dimension, a cylinder 2 and a sphere 3.
+
+    The rates are the squared zeros of a Bessel function, by McMahon's expansion. The last mode stands for all the rest.
+    """
+    order = dimensions / 2 - 1
+    rough = (np.arange(1, _MODES + 1) + order / 2 - 0.25) * math.pi
+    squares = (rough - (4 * order**2 - 1) / (8 * rough)) ** 2
+    squares[-1] *= 3
+    shares = 2 * dimensions / squares
+    shares[-1] = 1 - shares[:-1].sum()
+    return squares / squares[0], shares
+
+
+def _decayed_sums(decays: Array, inputs: Array) -> Array:
+    """Solves y[i] = y[i-1]·exp(-decays[i]) + inputs[i] without a loop over the rows."""
+    total = np.cumsum(np.minimum(decays, _FULL_DECAY))
+    starts = np.searchsorted(total, np.arange(0, total[-1], _DECAY_IN_A_BLOCK)).tolist()
+    sums, carried = np.empty(len(inputs)), 0.0
+    for start, end in zip(starts, [*starts[1:], len(inputs)], strict=True):
+        growth = np.exp(total[start:end] - total[max(start - 1, 0)])
+        sums[start:end] = (carried + np.cumsum(inputs[start:end] * growth)) / growth
+        carried = sums[end - 1]
+    return sums
+
+
+def shortfall(steps: Array, changes_kpa: Array, dimensions: float) -> Array:
+    """The stress at the drain less the mean inside, after each of its changes. `steps` are in time constants."""
+    total_kpa = np.zeros(len(steps))
+    for rate, share in zip(*modes(dimensions), strict=True):
+        decays = np.maximum(steps * rate, 1e-9)
+        total_kpa += share * _decayed_sums(decays, changes_kpa * -np.expm1(-decays) / decays)
+    return total_kpa
+
+
+class Lag(msgspec.Struct, frozen=True):
+    """How q follows a hop while σ1′ is held. `gain` is the full change in q for a unit change in σ1′."""
+
+    gain: float
+    time_constants_s: list[float]
+    shares: list[float]
+
+    @property
+    def time_constant_s(self) -> float:
+        return self.time_constants_s[0]
+
+    def remaining_kpa(self, hop_kpa: float, since_s: float) -> float:
+        """How far q still has to move."""
+        decays = np.exp(-max(since_s, 0) / np.array(self.time_constants_s))
+        return abs(self.gain * hop_kpa) * float(decays @ self.shares)
+
+    def settling_time_s(self, hop_kpa: float, tolerance_kpa: float) -> float:
+        return self.time_constant_s * math.log(max(abs(self.gain * hop_kpa) * self.shares[0] / tolerance_kpa, 1))
+
+
+def steered_lag(time_constant_s: float, dimensions: float, gain: float) -> Lag:
+    """Holding σ1′ makes the drain overshoot while q lags, which hurries the inside along."""
+    rates, shares = modes(dimensions)
+    pull = np.sqrt(rates * shares)
+    slope = gain / (1 - gain)
+    steered_rates, shapes = np.linalg.eigh(np.diag(rates) + slope * np.outer(pull, pull))
+    steered_shares = (pull @ shapes) ** 2 / steered_rates * (1 + slope)
+    return Lag(gain, (time_constant_s / steered_rates).tolist(), steered_shares.tolist())
+
+
+def slowest_time_constant_s(half_time_s: float) -> float:
+    """Soil drains no slower in swelling and reloading than it did in first compression."""
+    return half_time_s * TIME_CONSTANTS_PER_HALF_TIME * _HALF_TIME_MARGIN + _CONTROL_DELAY_S
+
+
+def lag_from_consolidation(half_time_s: float, deviator_kpa: float, sigma1_eff_kpa: float) -> Lag:
+    """The worst case, for when no hop could be fitted: a soil with no cohesion."""
+    lag = steered_lag(slowest_time_constant_s(half_time_s), CYLINDER, 0.0)
+    return Lag(min(1.0, abs(deviator_kpa) / max(sigma1_eff_kpa, 1.0)), lag.time_constants_s, lag.shares)

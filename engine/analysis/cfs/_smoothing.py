@@ -1,0 +1,93 @@
+"""Smooth stress-strain curves through points that take turns along the strain axis.
+
+While one curve is being traced, the others are not. Drawn one by one, they would be guesses across
+those gaps, just where a small error moves c the most. So all are drawn together, as
+
+    q = a(ε) + b(ε)·σ1′ + (a small part of each curve's own, beyond two curves)
+
+with a Gaussian process for each term: every curve follows the bends that the others show.
+"""
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+
+from engine.analysis.cfs._trace import Array, log_strain, matern
+
+# Sizes are shares of the largest q. The likeliest of each is chosen from the points themselves.
+_SHAPE_SIZES = np.geomspace(1e-3, 10, 13)
+_GAP_SIZES = np.geomspace(1e-4, 1, 13)
+_OWN_SIZES = np.geomspace(1e-4, 1e-1, 7)
+_NOISE_SIZES = np.geomspace(1e-4, 1e-2, 11)
+_TREND_SIZE = 10.0
+_SEARCH_REACHES = (6, 2, 1, 1)
+
+
+class JointCurves:
+    """Places are rows of (strain in percent, σ1′, curve)."""
+
+    def __init__(self, places: Array, deviator_kpa: Array) -> None:
+        self._places = places
+        self._scale_kpa = float(np.abs(deviator_kpa).max()) or 1.0
+        self._strain_scale_pct = float(np.abs(places[:, 0]).max()) or 1.0
+        self._middle_kpa = float(places[:, 1].mean())
+        self._range_kpa = float(np.ptp(places[:, 1])) or 1.0
+        self._values = deviator_kpa / self._scale_kpa
+        parts = [*self._parts(places, places), np.eye(len(places))]
+        own_sizes = _OWN_SIZES if len(set(places[:, 2])) > 2 else np.zeros(1)
+        self._sizes = self._likeliest(
+            parts, [np.array([_TREND_SIZE]), _SHAPE_SIZES, _GAP_SIZES, own_sizes, _NOISE_SIZES]
+        )
+        self._factor = cho_factor(self._combine(parts, self._sizes), lower=True)
+
+    def smoothed(self, places: Array, values: Array) -> Array:
+        """What the points' own values, a column for each quantity, come to at other places."""
+        return np.asarray(self._covariance(places, self._places) @ cho_solve(self._factor, values))
+
+    def covariances(self, places: Sequence[Array]) -> Array:
+        """`places` has the same strains on each curve. At each strain: the covariance of q between the curves."""
+        known = [solve_triangular(self._factor[0], self._covariance(self._places, own), lower=True) for own in places]
+        rows = [
+            [
+                np.diag(self._covariance(one, other)) - (known[row] * known[column]).sum(axis=0)
+                for column, other in enumerate(places)
+            ]
+            for row, one in enumerate(places)
+        ]
+        return np.asarray(np.transpose(rows, (2, 0, 1)) * self._scale_kpa**2)
+
+    def _covariance(self, first: Array, second: Array) -> Array:
+        return self._combine(self._parts(first, second), self._sizes)
+
+    def _parts(self, first: Array, second: Array) -> list[Array]:
+        bends = matern(log_strain(first[:, 0]), log_strain(second[:, 0]))
+        levels = np.outer(first[:, 1] - self._middle_kpa, second[:, 1] - self._middle_kpa) / self._range_kpa**2
+        straight = 1 + np.outer(first[:, 0], second[:, 0]) / self._strain_scale_pct**2
+        return [
+            straight * (1 + levels),
+            bends,
+            bends * levels,
+            bends * np.equal.outer(first[:, 2], second[:, 2]),
+        ]
+
+    @staticmethod
+    def _combine(parts: list[Array], sizes: list[float]) -> Array:
+        return np.asarray(sum(size**2 * part for size, part in zip(sizes, parts, strict=False)))
+
+    def _likeliest(self, parts: list[Array], choices: list[Array]) -> list[float]:
+        def sizes(picks: tuple[int, ...]) -> list[float]:
+            return [float(options[pick]) for options, pick in zip(choices, picks, strict=True)]
+
+        @functools.cache
+        def cost(picks: tuple[int, ...]) -> float:
+            factor = cho_factor(self._combine(parts, sizes(picks)), lower=True, check_finite=False)
+            return float(self._values @ cho_solve(factor, self._values) / 2 + np.log(np.diag(factor[0])).sum())
+
+        best = tuple(len(options) // 2 for options in choices)
+        for reach, index in itertools.product(_SEARCH_REACHES, range(len(choices))):
+            near = range(max(best[index] - reach, 0), min(best[index] + reach + 1, len(choices[index])))
+            best = min(((*best[:index], pick, *best[index + 1 :]) for pick in near), key=cost)
+        return sizes(best)

@@ -1,0 +1,77 @@
+"""Cuts a CFS record into short stretches, and tells those in which the soil was yielding from the rest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, STRAIN, TIME, Array, Trace, log_strain
+
+_BINS_IN_A_VISIT = 12
+_WIDEST_BIN = 0.04  # in log strain
+_BEDDING_PCT = 0.02
+# The frame has stopped where it makes under this share of its usual speed, and q takes some strain to recover.
+_STALLED_SHARE, _RECOVERY_PCT = 0.2, 0.05
+# Reloading is over when the slope of q falls below this share of the elastic one, and a little longer is left out.
+_YIELDED_SHARE, _RELOADING_MARGIN = 0.4, 1.05
+
+
+class RecordBins:
+    """`hop_rows` are the rows at which σ1′ left a level. Bins are finest just after a hop."""
+
+    def __init__(self, trace: Trace, hop_rows: Sequence[int]) -> None:
+        firsts = np.unique([0, *hop_rows])
+        ends = np.append(firsts[1:], len(trace))
+        times_s = trace[:, TIME]
+        shares = np.linspace(0, 1, _BINS_IN_A_VISIT, endpoint=False) ** 1.5
+        by_time = np.searchsorted(times_s, times_s[firsts] + np.outer(shares, times_s[ends - 1] - times_s[firsts]))
+        position = np.maximum.accumulate(log_strain(trace[:, STRAIN]))
+        by_strain = np.searchsorted(position, np.arange(position[0], position[-1], _WIDEST_BIN))
+        self._starts = np.unique([*firsts, *by_time.ravel(), *by_strain])
+        self.counts = np.diff(self._starts, append=len(trace))
+        self.rows = np.add.reduceat(trace, self._starts) / self.counts[:, None]
+        self.visits: NDArray[np.intp] = np.searchsorted(firsts, self._starts, "right") - 1
+        self.visit_starts = np.searchsorted(self._starts, firsts)
+        self.since_hop_s: Array = self.rows[:, TIME] - times_s[firsts][self.visits]
+        self.yielding = (self.rows[:, STRAIN] > _BEDDING_PCT) & ~self._stalled(trace)
+        rose = np.append(False, trace[ends[1:] - 1, SIGMA1] > trace[firsts[1:] - 1, SIGMA1])
+        self.elastic_rows = np.zeros(len(trace), dtype=bool)
+        visits = np.split(trace, firsts[1:])
+        stiffness = _stiffness(visits[0], [visits[index] for index in np.flatnonzero(rose)])
+        for index in np.flatnonzero(rose):
+            strain_pct, deviator_kpa = visits[index][:, STRAIN], visits[index][:, DEVIATOR]
+            dip = int(deviator_kpa[: max(len(deviator_kpa) // 2, 1)].argmin())
+            kink = dip + int((deviator_kpa - _YIELDED_SHARE * stiffness * strain_pct)[dip:].argmax())
+            self.elastic_rows[firsts[index] : firsts[index] + kink] = True
+            self.yielding &= (self.visits != index) | (self._starts > firsts[index] + kink * _RELOADING_MARGIN)
+
+    def means(self, values: Array) -> Array:
+        return np.asarray(np.add.reduceat(values, self._starts) / self.counts)
+
+    def _stalled(self, trace: Trace) -> NDArray[np.bool_]:
+        strain_pct, times_s = self.rows[:, STRAIN], self.rows[:, TIME]
+        if len(times_s) < 3:
+            return np.zeros(len(times_s), dtype=bool)
+        # Bins just after a hop are too short to show a speed, so it is taken over their neighbours too.
+        reach_s = max(np.median(np.diff(times_s)), 2 * np.median(np.diff(trace[:, TIME])), 60.0)
+        gained_pct = np.interp(times_s + reach_s, times_s, strain_pct) - np.interp(
+            times_s - reach_s, times_s, strain_pct
+        )
+        stops = gained_pct < _STALLED_SHARE * np.quantile(gained_pct, 0.75)
+        return np.asarray(strain_pct < np.maximum.accumulate(np.where(stops, strain_pct + _RECOVERY_PCT, -np.inf)))
+
+
+def _steepest(visit: Trace) -> float:
+    """dq/dε in kPa per percent, over the steepest three tenths of a visit's climb."""
+    climb = visit[int(visit[: max(len(visit) // 2, 1), DEVIATOR].argmin()) :]
+    climbed_kpa = np.maximum.accumulate(climb[:, DEVIATOR])
+    steps_kpa = np.linspace(climbed_kpa[0], climbed_kpa[-1], 11)
+    reached_pct = np.interp(steps_kpa, climbed_kpa, climb[:, STRAIN])
+    return float((steps_kpa[3] - steps_kpa[0]) / max((reached_pct[3:] - reached_pct[:-3]).min(), 1e-4))
+
+
+def _stiffness(first: Trace, reloadings: Sequence[Trace]) -> float:
+    """The elastic slope. Reloadings show it best late in a test, when they are long, and first loading before that."""
+    later = [_steepest(visit) for visit in reloadings[len(reloadings) // 2 :]]
+    from_rest = first[0, DEVIATOR] < first[-1, DEVIATOR] / 2
+    return max(float(np.median(later or [0.0])), _steepest(first) * from_rest)

@@ -1,0 +1,107 @@
+"""Finds the levels, and the visits to them, in a log that nobody labelled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.signal import find_peaks
+
+from engine.analysis.cfs._hop import Hop, find_hop
+from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, STRAIN, TIME, Array, Trace, averaged, noise_of
+
+# Levels closer than this share of the stress are one level that wandered.
+_CLOSEST_LEVELS = 0.025
+FEWEST_SAMPLES = 3
+_MOST_SAMPLES = 400
+
+
+@dataclass
+class LoggedVisit:
+    """`trace` starts where σ1′ left the level before."""
+
+    curve: int
+    trace: Trace
+    before: Trace
+    hop: Hop
+
+    @property
+    def at_level(self) -> Trace:
+        return self.trace[self.hop.arrived_index :]
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.trace[-1, TIME] - self.trace[0, TIME])
+
+
+def sound_rows(trace: Trace) -> Trace:
+    """Drops rows with a gap, and rows that stand far off both neighbours on the same side."""
+    trace = trace[np.isfinite(trace[:, : SIGMA1 + 1]).all(axis=1)]
+    if not len(trace):
+        return trace
+    keep = np.ones(len(trace), dtype=bool)
+    for column, floor in ((DEVIATOR, 1.0), (SIGMA1, 1.0), (STRAIN, 0.01)):
+        values = trace[:, column]
+        keep &= np.abs(values - median_filter(values, 5, mode="nearest")) <= max(8 * noise_of(values), floor)
+    return trace[keep]
+
+
+def _find_levels(sigma1_kpa: Array) -> Array:
+    """The stresses at which σ1′ lingers, highest first."""
+    usual_kpa = abs(float(np.median(sigma1_kpa))) or 1.0
+    width_kpa = usual_kpa / 1000
+    counts, edges = np.histogram(sigma1_kpa, bins=4000, range=(0, 4 * usual_kpa))
+    blur = max(noise_of(sigma1_kpa) / width_kpa, _CLOSEST_LEVELS * 1000 / 5)
+    density = gaussian_filter1d(counts.astype(float), blur)
+    peaks, about = find_peaks(density, distance=_CLOSEST_LEVELS * 1000, prominence=density.max() / 200 or 1)
+    return np.asarray(edges[peaks[about["prominences"] > density[peaks] * 0.6]][::-1] + width_kpa / 2)
+
+
+def _find_stays(trace: Trace, levels_kpa: Array) -> list[tuple[int, int, int]]:
+    """(level, first row, row after the last) for each stay. Passing through a level is no stay."""
+    sigma1_kpa = median_filter(trace[:, SIGMA1], 5, mode="nearest")
+    nearest = np.searchsorted(-(levels_kpa[:-1] + levels_kpa[1:]) / 2, -sigma1_kpa)
+    rows = np.flatnonzero(np.abs(sigma1_kpa - levels_kpa[nearest]) < np.abs(np.diff(levels_kpa)).min() / 4)
+    if len(rows) < 0.6 * len(trace):
+        return []
+    runs = np.split(rows, np.flatnonzero(np.diff(nearest[rows])) + 1)
+    durations_s = np.array([trace[run[-1], TIME] - trace[run[0], TIME] for run in runs])
+    # The overnight stays are left out of the yardstick, or the day's would all look brief.
+    yardstick_s = np.sort(durations_s)[: max(2, round(0.8 * len(runs)))][-1]
+    stays: list[tuple[int, int, int]] = []
+    for run, duration_s in zip(runs, durations_s, strict=True):
+        if len(run) >= FEWEST_SAMPLES and duration_s >= min(yardstick_s / 8, 600):
+            level = int(nearest[run[0]])
+            start = stays.pop()[1] if stays and stays[-1][0] == level else int(run[0])
+            stays.append((level, start, int(run[-1]) + 1))
+    return stays
+
+
+def find_visits(trace: Trace) -> list[LoggedVisit]:
+    """None if σ1′ does not hop between levels."""
+    if len(trace) <= 4 * FEWEST_SAMPLES:
+        return []
+    levels_kpa = _find_levels(trace[:, SIGMA1])
+    stays = _find_stays(trace, levels_kpa) if len(levels_kpa) > 1 else []
+    returned_to = [level for level in range(len(levels_kpa)) if sum(stay[0] == level for stay in stays) > 1]
+    used = returned_to if len(returned_to) > 1 else sorted({stay[0] for stay in stays})
+    if not returned_to:
+        return []
+    visits: list[LoggedVisit] = []
+    left_at, from_kpa = 0, 0.0
+    for level, start, end in stays:
+        level_kpa = float(np.median(trace[start:end, SIGMA1]))
+        # The last rows of a stay may already belong to the next hop.
+        tail_kpa = float(np.median(trace[max(start, end - 20) : end, SIGMA1]))
+        allowance_kpa = max(3 * noise_of(trace[start:end, SIGMA1]), level_kpa / 500)
+        end = (
+            start + int(np.flatnonzero(np.abs(trace[start:end, SIGMA1] - tail_kpa) <= allowance_kpa).max(initial=0)) + 1
+        )
+        own = averaged(trace[max(left_at - 1, 0) if from_kpa else start : end], _MOST_SAMPLES)
+        hop = find_hop(own, from_kpa, level_kpa) if from_kpa else Hop(float(own[0, TIME]), 0.0, 0)
+        if level in used and hop and len(own) - hop.arrived_index >= FEWEST_SAMPLES:
+            recent_s = min(own[-1, TIME] - own[0, TIME], visits[-1].duration_s if visits else 0) / 2
+            earlier = trace[np.searchsorted(trace[:, TIME], own[0, TIME] - recent_s) : left_at]
+            before = averaged(earlier, _MOST_SAMPLES)
+            visits.append(LoggedVisit(used.index(level), own, before, hop))
+        left_at, from_kpa = end, level_kpa
+    return visits if len({visit.curve for visit in visits}) > 1 else []

@@ -1,0 +1,1 @@
+"""Working a rig between runs. It may import safety and what lies below it."""

@@ -1,0 +1,165 @@
+"""Working a rig between runs: checks, readings, zeroing, calibration, jogging and pressures."""
+
+import math
+import statistics
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from msgspec.structs import astuple, replace
+
+from engine.safety._sensor_guard import SensorGuard
+from rig._clock import RealClock
+from rig._roles import Signals, calibrate
+from rig._serial_rig import SerialRig
+from store._columns import CHANNEL_UNITS, CHANNELS
+from store._errors import ClayhopError, suggest
+from store._stamps import now_utc
+from store.profiles._files import save_calibration
+from store.profiles._profile import Calibration, CalibrationPoint, RigProfile
+from store.runs._entries import Reading
+
+_TICK_S = 0.25
+_READINGS_TO_AVERAGE = 8
+_JOG_ARRIVED_MM = 1e-4
+_PATIENCE_TICKS = 120
+
+
+def fit_calibration(pairs: Sequence[tuple[float, float]], signal_unit: str) -> Calibration:
+    """A straight line through (signal, reference) pairs, by least squares."""
+    if len({signal for signal, _ in pairs}) < 2 or len({reference for _, reference in pairs}) < 2:
+        raise ClayhopError("A calibration needs two or more different points.", "Five across the range is usual.")
+    gain, offset = statistics.linear_regression(*zip(*pairs, strict=True))
+    if not (gain and math.isfinite(gain + offset)):
+        raise ClayhopError("The signal does not follow the reference.", "Check the sensor and the values.")
+    points = (
+        CalibrationPoint(signal=signal, reference=reference, residual=round(gain * signal + offset - reference, 9))
+        for signal, reference in pairs
+    )
+    return Calibration(gain=gain, offset=offset, signal_unit=signal_unit, calibrated=now_utc(), points=tuple(points))
+
+
+def check_channel(channel: str) -> str:
+    if channel not in CHANNELS:
+        raise ClayhopError(f"'{channel}' is not a channel.", suggest(channel, CHANNELS))
+    return channel
+
+
+class Workbench:
+    """Holds the rig's ports until it is closed. One thread at a time may use it; any may set or clear `cancelled`."""
+
+    def __init__(self, profile: RigProfile, path: Path) -> None:
+        if not profile.roles:
+            raise ClayhopError("A simulated rig has no devices.", "`clayhop rig emulate` makes some to practise on.")
+        self.profile, self._roles, self._path = profile, profile.roles, path
+        self._clock = RealClock(0.0, _TICK_S)
+        self._rig = SerialRig(profile, self._clock)
+        self.cancelled = threading.Event()
+        self.latest: tuple[Signals, Reading] | None = None
+
+    def close(self) -> None:
+        self._rig.close()
+
+    def read(self) -> tuple[Signals, Reading]:
+        self._clock.tick(idle=False)
+        signals = self._rig.read()
+        self.latest = signals, calibrate(self._clock.now_s, signals, self.profile.calibrations)
+        return self.latest
+
+    def verdicts(self) -> dict[str, str]:
+        """For each device at the last reading: what is wrong, or nothing."""
+        verdicts = {name: self._rig.problems.get(name, "") for name in self._rig.devices}
+        if self.latest:
+            sensed = self.latest[1]
+            cleaned = SensorGuard(self.profile).clean(sensed)
+            for channel, value, used in zip(CHANNELS, astuple(sensed)[1:], astuple(cleaned)[1:], strict=True):
+                device = getattr(self._roles, channel).partition(".")[0]
+                if math.isnan(used) and verdicts.get(device) == "":
+                    reads = f"{channel} reads {value:g} {CHANNEL_UNITS[channel]}"
+                    verdicts[device] = f"implausible: {reads}. Check its calibration and wiring."
+        return verdicts
+
+    def require_working(self) -> Reading:
+        reading = self.read()[1]
+        if failures := [f"{name}, {verdict}" for name, verdict in self.verdicts().items() if verdict]:
+            raise ClayhopError(f"The rig '{self.profile.name}' is not ready. {' '.join(failures)}")
+        return reading
+
+    def mean_signal(self, channel: str) -> float:
+        if "." not in getattr(self._roles, check_channel(channel)):
+            raise ClayhopError(f"No device reads the {channel}.", "Give calibration points as --point SIGNAL=VALUE.")
+        signals: list[float] = [getattr(self.read()[0], channel) for _ in range(_READINGS_TO_AVERAGE)]
+        if not all(map(math.isfinite, signals)):
+            raise ClayhopError(f"The {channel} cannot be read.", " ".join(self._rig.problems.values()))
+        return statistics.median(signals)
+
+    def save(self, channel: str, calibration: Calibration) -> Path:
+        path = save_calibration(self._path, channel, calibration)
+        self.profile = replace(self.profile, calibrations=replace(self.profile.calibrations, **{channel: calibration}))
+        return path
+
+    def zero(self, channel: str) -> str:
+        signal, old = self.mean_signal(channel), getattr(self.profile.calibrations, channel)
+        self.save(channel, replace(old, offset=-old.gain * signal, zeroed=now_utc()))
+        return f"The {channel} read {old.gain * signal + old.offset:.4g} {CHANNEL_UNITS[channel]}, and now reads zero."
+
+    def _command(self, role: str, action: Callable[..., None]) -> None:
+        if not self._rig.command(getattr(self._roles, role), action):
+            raise ClayhopError(
+                f"The {role.replace('_', ' ')} cannot be worked from here.", " ".join(self._rig.problems.values())
+            )
+
+    def jog(self, distance_mm: float, rate_mm_per_s: float | None = None) -> str:
+        """Compression is positive. It stops short of the load limit, and may always move away from a limit."""
+        limits = self.profile.limits
+        rate = min(rate_mm_per_s or math.inf, limits.max_frame_rate_mm_per_s)
+        if not rate > 0:
+            raise ClayhopError("The rate must be above zero.", "The distance gives the direction.")
+        start = last = reading = self.require_working()
+        end_mm = start.displacement_mm + distance_mm
+        if abs(end_mm) > max(limits.max_travel_mm, abs(start.displacement_mm)):
+            raise ClayhopError(
+                f"That would end at {end_mm:.2f} mm.", f"The rig's max_travel is {limits.max_travel_mm:g} mm."
+            )
+        left_mm, sign, remark = abs(distance_mm), math.copysign(1, distance_mm), ""
+        try:
+            while left_mm > _JOG_ARRIVED_MM and not self.cancelled.is_set():
+                if sign * (reading.load_n + 3 * (reading.load_n - last.load_n)) >= limits.max_load_n:
+                    remark = " Stopped short of max_load."
+                    break
+                now = sign * min(rate, left_mm / _TICK_S)
+                self._command("frame", lambda frame, now=now: frame.drive(now, self._clock.now_s))
+                last, reading = reading, self.require_working()
+                left_mm -= abs(now) * (reading.time_s - last.time_s)
+        finally:
+            self._rig.command(self._roles.frame, lambda frame: frame.drive(0.0, self._clock.now_s))
+        moved_mm = self.read()[1].displacement_mm - start.displacement_mm
+        return f"The frame moved {moved_mm:z.3f} mm." + remark if math.isfinite(moved_mm) else "The frame moved."
+
+    def set_pressure(self, which: str, target_kpa: float) -> str:
+        """Ramps at the rig's rate, and leaves the pump holding the pressure."""
+        limits, reading = self.profile.limits, self.require_working()
+        most_kpa = getattr(limits, f"max_{which}_pressure_kpa")
+        if not 0 <= target_kpa < most_kpa:
+            raise ClayhopError(f"{target_kpa:g} kPa is beyond the rig.", f"Give 0 kPa or more, and below {most_kpa:g}.")
+        cell_kpa, back_kpa = (target_kpa, reading.back_kpa) if which == "cell" else (reading.cell_kpa, target_kpa)
+        if back_kpa - cell_kpa > max(reading.back_kpa - reading.cell_kpa, limits.min_sigma3_eff_kpa):
+            raise ClayhopError(
+                "The back pressure would pass the cell pressure and blow up the membrane.",
+                "Raise the cell pressure first, or lower the back pressure first.",
+            )
+        set_kpa = getattr(reading, f"{which}_kpa")
+        if not math.isfinite(set_kpa):
+            raise ClayhopError(f"No device reads the {which} pressure, so it cannot be ramped from here.")
+        most_step_kpa = self.profile.apparatus.pressure_rate_kpa_per_s * _TICK_S
+        waited = 0
+        while not self.cancelled.is_set() and waited < _PATIENCE_TICKS:
+            set_kpa = max(0.0, set_kpa + max(-most_step_kpa, min(most_step_kpa, target_kpa - set_kpa)))
+            self._command(f"{which}_control", lambda pump, set_kpa=set_kpa: pump.set_pressure(set_kpa))
+            found_kpa = getattr(self.require_working(), f"{which}_kpa")
+            at_target = math.isclose(set_kpa, target_kpa, abs_tol=1e-6)
+            if at_target and abs(found_kpa - target_kpa) < 1:
+                break
+            waited += at_target or abs(found_kpa - set_kpa) > self.profile.safety.pressure_tolerance_kpa
+        found_kpa = getattr(self.read()[1], f"{which}_kpa")
+        return f"The {which} pressure is set to {set_kpa:.1f} kPa, and reads {found_kpa:.1f}."

@@ -1,0 +1,296 @@
+"""Walks through a plan before anything moves: how long each stage takes, and what it needs of the rig."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+
+from engine.stages.cfs._pace import pace_of_visit
+from engine.stages.control._pressures import SEATING_STRESS_KPA
+from store._errors import ClayhopError
+from store._units import SPEED, format_duration, format_quantity
+from store.plans._plan import (
+    K0,
+    SHEARING,
+    Age,
+    Anisotropic,
+    Cfs,
+    Compress,
+    Consolidate,
+    Hold,
+    LowerCell,
+    Plan,
+    RateSteps,
+    Saturate,
+    StageSpec,
+    Unload,
+)
+from store.profiles._profile import RigProfile
+
+_CLOSEST_LEVELS_KPA = 2.0
+# Guesses for the preview: the share of its height that a specimen loses in consolidation, and its strength.
+_ISOTROPIC_SETTLEMENT, _LOADED_SETTLEMENT = 0.03, 0.10
+_UNDRAINED_Q_PER_STRESS, _DRAINED_Q_PER_STRESS, _K0_Q_PER_STRESS = 1.0, 3.0, 1.2
+
+
+@dataclass(frozen=True)
+class StagePreview:
+    """The longest that a stage should take, and the most that it should need."""
+
+    stage: StageSpec
+    duration_s: float
+    cell_kpa: float
+    load_n: float
+    travel_mm: float
+
+
+@dataclass
+class PlanCheck:
+    errors: list[ClayhopError] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    stages: list[StagePreview] = field(default_factory=list)
+
+    @property
+    def duration_s(self) -> float:
+        return sum(stage.duration_s for stage in self.stages)
+
+
+def check_plan(plan: Plan, profile: RigProfile) -> PlanCheck:
+    return _Walk(plan, profile).check
+
+
+class _Walk:
+    def __init__(self, plan: Plan, profile: RigProfile) -> None:
+        self.check = PlanCheck()
+        self._plan, self._profile, self._limits = plan, profile, profile.limits
+        self._back_kpa = self._least_back_kpa = self._stress_kpa = self._greatest_kpa = self._deviator_kpa = 0.0
+        self._settlement = self._strain_pct = 0.0
+        self._is_docked = False
+        self._levels_kpa: tuple[float, ...] = ()
+        self._levels_are_over = False
+        self._key = "seating"
+        self._check_rate("rate", plan.seating.rate_mm_per_s)
+        if plan.seating.load_n >= self._limits.max_load_n:
+            self._refuse("load", "It is beyond the rig's max_load.", "Give a few newtons.")
+        if not profile.has_volume:
+            self._warn("The rig measures no volume, so the specimen's size is not corrected for drainage.")
+        for number, stage in enumerate(plan.stages, 1):
+            self._key = f"stages[{number}]"
+            self._preview(
+                stage, self._walk_shear(stage) if isinstance(stage, SHEARING) else self._walk_before_shear(stage)
+            )
+
+    def _refuse(self, name: str, cause: str, mend: str) -> None:
+        self.check.errors.append(ClayhopError(cause, mend, f"{self._key}.{name}"))
+
+    def _warn(self, text: str) -> None:
+        if text not in self.check.warnings:
+            self.check.warnings.append(text)
+
+    @property
+    def _travel_mm(self) -> float:
+        return self._plan.specimen.height_mm * (1 - (1 - self._settlement) * (1 - self._strain_pct / 100))
+
+    def _preview(self, stage: StageSpec, duration_s: float) -> None:
+        limits = self._limits
+        load_n = self._deviator_kpa * self._plan.specimen.area_mm2 / (1 - self._strain_pct / 100) / 1000
+        travel_mm = self._travel_mm if self._is_docked else 0.0
+        self.check.stages.append(StagePreview(stage, duration_s, self._back_kpa + self._stress_kpa, load_n, travel_mm))
+        if travel_mm > limits.max_travel_mm and not any("travel" in error.cause for error in self.check.errors):
+            cause = f"It needs about {travel_mm:.1f} mm of travel; the rig has {limits.max_travel_mm:g} mm."
+            name = "end_strain" if hasattr(stage, "end_strain_pct") else "kind"
+            self._refuse(name, cause, "End at a smaller strain, or use a shorter specimen.")
+        if load_n > limits.max_load_n:
+            is_certain = isinstance(stage, Anisotropic) or (isinstance(stage, Hold) and stage.deviator_kpa)
+            if is_certain and getattr(stage, "by", "frame") == "frame":
+                name = "ratio" if isinstance(stage, Anisotropic) else "deviator"
+                self._refuse(name, f"It needs {load_n:.0f} N.", f"Keep the load below {limits.max_load_n:.0f} N.")
+            else:
+                self._warn(f"The load could reach {load_n:.0f} N; the run halts at {limits.max_load_n:.0f} N.")
+
+    def _check_rate(self, name: str, rate_mm_per_s: float) -> None:
+        slowest, fastest = self._limits.min_frame_rate_mm_per_s, self._limits.max_frame_rate_mm_per_s
+        if not slowest * (1 - 1e-9) <= rate_mm_per_s <= fastest * (1 + 1e-9):
+            span = f"{format_quantity(slowest, SPEED, 4)} to {format_quantity(fastest, SPEED, 4)}"
+            self._refuse(name, f"{format_quantity(rate_mm_per_s, SPEED, 4)} is beyond the frame.", f"Give {span}.")
+
+    def _dock(self) -> float:
+        was_docked, self._is_docked = self._is_docked, True
+        gap_mm = min(self._settlement, _ISOTROPIC_SETTLEMENT) * self._plan.specimen.height_mm
+        return 0.0 if was_docked else gap_mm / self._plan.seating.rate_mm_per_s
+
+    def _press(self, stress_kpa: float, back_kpa: float | None, names: tuple[str, str]) -> float:
+        """Takes the pressures to a new effective stress and back pressure, and gives the time for that."""
+        limits, old_cell_kpa = self._limits, self._back_kpa + self._stress_kpa
+        if back_kpa is not None:
+            if back_kpa < self._least_back_kpa:
+                self._warn("A later stage lowers the back pressure, which may let air out of solution.")
+            self._back_kpa = self._least_back_kpa = back_kpa
+        self._stress_kpa, self._greatest_kpa = stress_kpa, max(self._greatest_kpa, stress_kpa)
+        if self._back_kpa >= limits.max_back_pressure_kpa:
+            mend = f"Keep it below {limits.max_back_pressure_kpa:.0f} kPa."
+            self._refuse(names[1], f"{self._back_kpa:.0f} kPa is beyond the rig.", mend)
+        elif (cell_kpa := self._back_kpa + stress_kpa) >= limits.max_cell_pressure_kpa:
+            cause = f"With the back pressure it needs {cell_kpa:.0f} kPa in the cell, which is beyond the rig."
+            self._refuse(names[0], cause, f"Keep the sum below {limits.max_cell_pressure_kpa:.0f} kPa.")
+        elif stress_kpa < 2 * limits.min_sigma3_eff_kpa:
+            mend = f"Keep σ3′ at {2 * limits.min_sigma3_eff_kpa:g} kPa or more."
+            self._refuse(names[0], f"{stress_kpa:.1f} kPa is too close to the rig's min_sigma3_eff.", mend)
+        return abs(self._back_kpa + stress_kpa - old_cell_kpa) / self._profile.apparatus.pressure_rate_kpa_per_s
+
+    def _need_stress(self) -> None:
+        if not self._stress_kpa:
+            self._refuse("kind", "The specimen is under no stress yet.", "Put a consolidate stage before it.")
+            self._stress_kpa = self._greatest_kpa = SEATING_STRESS_KPA
+
+    def _need_volume(self, name: str) -> None:
+        if not self._profile.has_volume:
+            self._refuse(name, "It needs the volume change, which this rig does not measure.", "Choose another way.")
+
+    def _walk_before_shear(self, stage: StageSpec) -> float:
+        names = ("effective_stress", "back_pressure")
+        if isinstance(stage, Consolidate | Unload | Anisotropic | K0):
+            self._settlement = self._travel_mm / self._plan.specimen.height_mm
+            self._strain_pct, self._levels_are_over = 0.0, bool(self._levels_kpa)
+        match stage:
+            case Saturate():
+                least_kpa = self._back_kpa + stage.cell_step_kpa
+                if stage.max_back_pressure_kpa < least_kpa:
+                    self._refuse(
+                        "max_back_pressure", "It leaves no room for a B-check.", f"Give {least_kpa:g} kPa or more."
+                    )
+                rise_kpa = max(stage.max_back_pressure_kpa - self._back_kpa, 0)
+                stress_kpa = max(stage.effective_stress_kpa, self._stress_kpa)
+                ramp_s = self._press(stress_kpa, stage.max_back_pressure_kpa, ("max_back_pressure",) * 2)
+                self._least_back_kpa = least_kpa
+                soak_s = (
+                    stage.step_time_s if stage.method == "steps" else stage.cell_step_kpa / stage.ramp_rate_kpa_per_s
+                )
+                return ramp_s + math.ceil(rise_kpa / stage.cell_step_kpa) * (stage.check_time_s + soak_s)
+            case Consolidate() | Unload():
+                if stage.until != "time":
+                    self._need_volume("until")
+                self._is_docked, self._deviator_kpa = False, 0.0
+                self._settlement = max(self._settlement, _ISOTROPIC_SETTLEMENT)
+                if isinstance(stage, Unload):
+                    self._need_stress()
+                    return stage.duration_s + self._press(self._greatest_kpa / stage.ocr, None, ("ocr", "ocr"))
+                steps = [(kpa, ("by_way_of", names[1])) for kpa in stage.by_way_of_kpa] + [
+                    (stage.effective_stress_kpa, names)
+                ]
+                return sum(stage.duration_s + self._press(kpa, stage.back_pressure_kpa, own) for kpa, own in steps)
+            case Anisotropic() | K0():
+                return self._walk_loaded(stage)
+            case Age():
+                self._need_stress()
+                return stage.duration_s
+        return self._dock()
+
+    def _walk_loaded(self, stage: Anisotropic | K0) -> float:
+        if stage.effective_stress_kpa < self._stress_kpa - 1e-6:
+            self._refuse("effective_stress", "It is below the stress before it.", "This stage can only load.")
+        duration_s = self._dock() + stage.duration_s
+        duration_s += self._press(
+            stage.effective_stress_kpa, stage.back_pressure_kpa, ("effective_stress", "back_pressure")
+        )
+        self._settlement = max(self._settlement, _LOADED_SETTLEMENT)
+        self._deviator_kpa = self._stress_kpa * (_K0_Q_PER_STRESS if isinstance(stage, K0) else stage.ratio - 1)
+        self._greatest_kpa = max(self._greatest_kpa, self._stress_kpa + self._deviator_kpa)
+        if isinstance(stage, K0):
+            self._need_volume("kind")
+            return duration_s + stage.ramp_time_s
+        if stage.method == "by volume":
+            self._need_volume("method")
+            if not stage.expected_volume_mm3:
+                self._refuse(
+                    "expected_volume", "This method needs it.", "Give what a like specimen drained, such as 7 mL."
+                )
+        if stage.by == "hanger" and self._profile.emulator:
+            self._refuse("by", "An emulated rig has no hanger.", 'Use "frame".')
+        return duration_s + stage.steps * stage.step_time_s
+
+    def _walk_shear(self, stage: Cfs | Compress | LowerCell | Hold | RateSteps) -> float:
+        self._need_stress()
+        duration_s, height_mm = self._dock(), self._plan.specimen.height_mm * (1 - self._settlement)
+        if stage.end_strain_pct <= self._strain_pct:
+            cause = f"The stages before it already reach {self._strain_pct:g} %."
+            self._refuse("end_strain", cause, "Strain counts on through them: give a larger one.")
+        shortening_mm = max(stage.end_strain_pct - self._strain_pct, 0) / 100 * height_mm
+        is_drained = getattr(stage, "drainage", "drained") == "drained"
+        strength_kpa = (
+            self._stress_kpa * _DRAINED_Q_PER_STRESS if is_drained else self._greatest_kpa * _UNDRAINED_Q_PER_STRESS
+        )
+        if isinstance(stage, Hold):
+            self._deviator_kpa = stage.deviator_kpa or self._deviator_kpa
+            if not self._deviator_kpa:
+                self._refuse("deviator", "There is no q yet to hold.", "Give one, or shear the specimen first.")
+            return duration_s + stage.duration_s
+        if isinstance(stage, Compress) and stage.end_deviator_kpa:
+            self._deviator_kpa = stage.end_deviator_kpa
+        else:
+            self._deviator_kpa, self._strain_pct = strength_kpa, stage.end_strain_pct
+        match stage:
+            case Cfs():
+                # q cannot pass σ1′ while σ3′ is positive.
+                self._deviator_kpa = max(stage.levels_kpa)
+                self._check_levels(stage)
+                self._check_hop_timing(stage, shortening_mm / stage.rate_mm_per_s)
+                return duration_s + shortening_mm / stage.rate_mm_per_s
+            case Compress():
+                if (stage.rate_mm_per_s is None) == (stage.strain_rate_pct_per_s is None):
+                    self._refuse(
+                        "rate", "It needs either rate or strain_rate.", 'Give one, like strain_rate = "2 %/h".'
+                    )
+                    return duration_s
+                self._check_rate("rate" if stage.rate_mm_per_s else "strain_rate", stage.frame_rate_mm_per_s(height_mm))
+                return duration_s + shortening_mm / stage.frame_rate_mm_per_s(height_mm)
+            case LowerCell():
+                self._deviator_kpa = self._greatest_kpa
+                return duration_s + self._stress_kpa / stage.pressure_rate_kpa_per_s
+            case RateSteps():
+                self._check_rate("rate", stage.rate_mm_per_s)
+                self._check_rate("cuts", stage.rate_mm_per_s / stage.factor**stage.cuts)
+                rates = (stage.rate_mm_per_s / stage.factor**cut for cut in range(stage.cuts + 1))
+                return duration_s + sum(min(stage.longest_step_s, shortening_mm / rate) for rate in rates)
+
+    def _check_levels(self, stage: Cfs) -> None:
+        levels_kpa, stress_kpa = stage.levels_kpa, self._greatest_kpa
+        was_unloaded = any(isinstance(each.stage, Unload) for each in self.check.stages)
+        loaded_kpa = self.check.stages[-1].load_n / self._plan.specimen.area_mm2 * 1000 if self.check.stages else 0.0
+        cell_kpa, is_guess = self._least_back_kpa + self._stress_kpa, self._least_back_kpa < self._back_kpa
+        steps_kpa = [upper - lower for upper, lower in itertools.pairwise(levels_kpa)] or [math.inf]
+        usual = f"75 to 100 % of the consolidation stress ({0.75 * stress_kpa:.0f} to {stress_kpa:.0f} kPa)"
+        if self._levels_are_over or self._levels_kpa not in ((), levels_kpa):
+            cause = "A run has one table, and these points could not join the earlier cfs stage's."
+            self._refuse("levels", cause, "Use the same levels, with no consolidation between the two.")
+        elif min(steps_kpa) < 0:
+            self._refuse(
+                "levels", "The levels are reversed or out of order.", "List them from the highest to the lowest."
+            )
+        elif min(steps_kpa) < _CLOSEST_LEVELS_KPA:
+            self._refuse("levels", "Two levels are too close to tell apart.", f"Spread them over {usual}.")
+        elif levels_kpa[0] > (self._back_kpa + self._stress_kpa if is_guess else cell_kpa) + loaded_kpa:
+            cause = f"{levels_kpa[0]:.0f} kPa is beyond the rig: it needs a pore pressure below zero."
+            self._refuse("levels", cause, f"Keep the levels within {usual}.")
+        elif self._back_kpa + self._stress_kpa - levels_kpa[-1] >= self._limits.max_back_pressure_kpa:
+            cause = f"{levels_kpa[-1]:.0f} kPa needs a pore pressure beyond the rig's max_back_pressure."
+            self._refuse("levels", cause, "Raise the level or lower the back pressure.")
+        elif levels_kpa[-1] <= self._limits.min_sigma3_eff_kpa:
+            self._refuse("levels", "The lowest level leaves no σ3′.", f"Keep the levels within {usual}.")
+        elif levels_kpa[0] > 1.001 * stress_kpa or (levels_kpa[-1] < 0.7 * stress_kpa and not was_unloaded):
+            self._warn(f"The levels are outside {usual}, so hopping may change the soil's structure.")
+        if self._back_kpa + self._stress_kpa > self._limits.max_back_pressure_kpa:
+            self._warn("As q grows, the pore pressure may reach the rig's max_back_pressure.")
+        self._levels_kpa = levels_kpa
+
+    def _check_hop_timing(self, stage: Cfs, compression_s: float) -> None:
+        self._check_rate("rate", stage.rate_mm_per_s)
+        if (stage.longest_wait_s or math.inf) < max(stage.shortest_wait_up_s or 0, stage.shortest_wait_down_s or 0):
+            self._refuse("longest_wait", "It is shorter than a shortest wait.", "Make it at least as long as both.")
+        height_mm, by_hand = self._plan.specimen.height_mm, self._profile.waits_for_typing
+        up, down = (pace_of_visit(stage, direction, height_mm, unhurried=by_hand) for direction in ("up", "down"))
+        round_s = up.shortest_s + up.between_s + (len(stage.levels_kpa) - 1) * (down.shortest_s + down.between_s)
+        if compression_s < 2 * round_s:
+            self._warn(
+                f"Compression lasts {format_duration(compression_s)} and one round of the levels at least "
+                f"{format_duration(round_s)}, so there may be no table. Slow the frame or shorten the waits."
+            )

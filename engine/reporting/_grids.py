@@ -1,0 +1,120 @@
+"""A run's table, points, readings and events, laid out for export. Every row says where the data came from."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from engine.analysis.cfs._table import StrengthRow, strength_table
+from engine.reporting._results import METHOD_LABELS, RunResults
+from store._errors import ClayhopError
+from store._export import Cell, Grid
+from store._units import StressUnit
+from store.runs._entries import curve_name
+from store.runs._readings import Columns
+
+
+def _in_unit(run: RunResults, unit: StressUnit, headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Grid:
+    factors = [unit.kpa if heading.endswith("_kpa") else 1.0 for heading in headings]
+    return Grid(
+        [*(heading.replace("_kpa", f"_{unit.suffix}") for heading in headings), "origin"],
+        (
+            [
+                *(
+                    round(cell / factor, 6) if isinstance(cell, float) else cell
+                    for cell, factor in zip(row, factors, strict=True)
+                ),
+                run.manifest.origin,
+            ]
+            for row in rows
+        ),
+    )
+
+
+def table_grid(
+    run: RunResults,
+    rows: Sequence[StrengthRow],
+    unit: StressUnit,
+    truth: Sequence[tuple[float, float]] | None = None,
+) -> Grid:
+    count = run.analysis.curve_count
+    headings = ["strain_pct", "cohesion_kpa", "phi_deg", "flags"]
+    for curve in range(count):
+        headings += [f"{name}_{curve_name(curve, count)}_kpa" for name in ("sigma1_eff", "sigma3_eff", "deviator")]
+    headings += [
+        "i_kpa",
+        "d_tan_phi",
+        "d_kpa",
+        *("cohesion_low_kpa", "cohesion_high_kpa", "phi_low_deg", "phi_high_deg", "method"),
+        *(["true_cohesion_kpa", "true_phi_deg"] if truth is not None else []),
+    ]
+    lines = []
+    for index, row in enumerate(rows):
+        stresses = {each.curve: (each.sigma1_eff_kpa, each.sigma3_eff_kpa, each.deviator_kpa) for each in row.circles}
+        line: list[Cell] = [row.strain_pct, row.cohesion_kpa, row.phi_deg, " ".join(row.flags)]
+        line += [stress for curve in range(count) for stress in stresses.get(curve, (math.nan,) * 3)]
+        line += [row.cohesion_kpa, row.tan_phi, row.dependent_kpa, *row.cohesion_limits_kpa, *row.phi_limits_deg]
+        lines.append([*line, METHOD_LABELS[run.method], *(truth[index] if truth else ())])
+    return _in_unit(run, unit, headings, lines)
+
+
+def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Sequence[float] | None) -> Grid:
+    if what == "table":
+        if reason := run.why_no_table():
+            raise ClayhopError(reason, "The readings can still be exported.")
+        return table_grid(run, strength_table(run.analysis.curves, strains_pct), unit)
+    if what == "points":
+        headings = [
+            "point",
+            "curve",
+            "time_s",
+            "strain_pct",
+            "sigma1_eff_kpa",
+            "deviator_kpa",
+            "point_lag_kpa",
+            "status",
+            "flags",
+        ]
+        count = run.analysis.curve_count
+        points: list[list[Cell]] = [
+            [
+                *(point.number, curve_name(point.curve, count), point.time_s, point.strain_pct),
+                *(point.sigma1_eff_kpa, point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags)),
+            ]
+            for point in run.analysis.points
+        ]
+        return _in_unit(run, unit, headings, points)
+    if what == "events":
+        events: list[list[Cell]] = [
+            [event.time_s, event.at, event.kind, event.user, event.text] for event in run.events
+        ]
+        return _in_unit(run, unit, ["time_s", "at", "kind", "user", "text"], events)
+    columns = run.readings()
+    if not len(columns["time_s"]):
+        raise ClayhopError("This run has no readings.", "Export its points or its table.")
+    columns = {name: values for name, values in columns.items() if name == "time_s" or np.isfinite(values).any()}
+    beside = [
+        "curve",
+        "point_strain_pct",
+        "point_sigma1_eff_kpa",
+        "point_deviator_kpa",
+        "point_lag_kpa",
+        "status",
+        "flags",
+    ]
+    return _in_unit(run, unit, [*columns, *beside * bool(run.analysis.points)], _readings_with_points(run, columns))
+
+
+def _readings_with_points(run: RunResults, columns: Columns) -> Iterator[list[Cell]]:
+    """Each point stands beside the reading at its time, so that the file imports back to the same table."""
+    points, count, row = run.analysis.points, len(columns["time_s"]), -1
+    beside: dict[int, list[Cell]] = {}
+    for number, point in enumerate(points):
+        at_its_time = int(np.searchsorted(columns["time_s"], point.time_s)) if point.time_s else 0
+        row = min(max(row + 1, at_its_time), count - len(points) + number)
+        beside[row] = [curve_name(point.curve, run.analysis.curve_count), point.strain_pct, point.sigma1_eff_kpa]
+        beside[row] += [point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags)]
+    nothing: list[Cell] = [None] * 7 if points else []
+    for start in range(0, count, 50_000):
+        block = zip(*(values[start : start + 50_000].tolist() for values in columns.values()), strict=True)
+        yield from ([*cells, *beside.get(row, nothing)] for row, cells in enumerate(block, start))

@@ -1,0 +1,95 @@
+"""Carries out operators' commands, and answers each in the event log."""
+
+from collections.abc import Callable
+
+from engine.plans._changes import describe_changes, edited_plan, extended_plan
+from engine.plans._check import check_plan
+from engine.runner._sequencer import Sequencer
+from rig._roles import Rig
+from store._errors import ClayhopError, describe_os_error
+from store.plans._plan import Plan
+from store.runs._commands import Command
+from store.runs._entries import LIVE_STATES, Event
+
+# Any command that is not listed is allowed in every live state.
+_ALLOWED_WHILE = {
+    "pause": ("running",),
+    "resume": ("paused", "faulted"),
+    "hop": ("running",),
+    "take_point": ("running",),
+}
+
+
+class Orders:
+    def __init__(self, sequencer: Sequencer, rig: Rig, save_plan: Callable[[Plan], None]) -> None:
+        self._sequencer, self._rig, self._save_plan = sequencer, rig, save_plan
+
+    def obey(self, command: Command, cannot_resume: str = "") -> bool:
+        """Whether the command was carried out."""
+        try:
+            kind = {"note": "note", "edit": "plan_changed", "extend": "plan_changed"}.get(command.action, "command")
+            text = self._carry_out(command, cannot_resume)
+        except ClayhopError as error:
+            kind, text = "command_refused", str(error)
+        data = {"command_id": command.id, "action": command.action}
+        self._sequencer.bench.events.append(Event(self._sequencer.time_s, kind, text, user=command.user, data=data))
+        return kind != "command_refused"
+
+    def _carry_out(self, command: Command, cannot_resume: str) -> str:
+        sequencer, words = self._sequencer, command.action.replace("_", " a ")
+        plan, index = sequencer.bench.plan, sequencer.stage_index
+        if command.is_stale:
+            raise ClayhopError(f"The command to {words} waited too long and was dropped.", "Send it again.")
+        if sequencer.state not in _ALLOWED_WHILE.get(command.action, LIVE_STATES):
+            raise ClayhopError(f"Cannot {words}: the run is {sequencer.state}.")
+        if command.values.get("stage", index + 1) != index + 1:
+            raise ClayhopError(f"Cannot {words}: the run has gone on to stage {index + 1}.", "Look again first.")
+        match command.action:
+            case "note":
+                return command.text
+            case "acknowledge":
+                sequencer.bench.carried.notices.clear()
+                return "The notices were acknowledged."
+            case "enter":
+                if not self._rig.desk:
+                    raise ClayhopError("This rig has no manual role.")
+                return self._rig.desk.enter(command.values, command.text)
+            case "pause":
+                sequencer.halt("paused")
+                return "Paused: the frame is stopped and the stresses are held."
+            case "stop":
+                sequencer.end_stage()
+                sequencer.halt("stopped")
+                sequencer.end_reason = f"Stopped by {command.user}."
+                return "Stopped: the frame is stopped and the pressures are held."
+            case "resume":
+                return self._resume(cannot_resume)
+            case "skip":
+                sequencer.next_stage()
+                return f"The rest of stage {index + 1} was skipped."
+            case "extend":
+                return self._change_plan(extended_plan(plan, index, command.text))
+            case "edit":
+                return self._change_plan(edited_plan(plan, index, command.text))
+        return sequencer.stage.act(command.action, sequencer.time_s)
+
+    def _resume(self, cannot_resume: str) -> str:
+        if cannot_resume:
+            raise ClayhopError("Cannot resume.", cannot_resume)
+        was_faulted = self._sequencer.state == "faulted"
+        self._sequencer.resume()
+        if was_faulted:
+            self._rig.recheck()
+        return "Resumed."
+
+    def _change_plan(self, plan: Plan) -> str:
+        bench = self._sequencer.bench
+        if errors := check_plan(plan, bench.profile).errors:
+            raise errors[0]
+        text = describe_changes(bench.plan, plan)
+        try:
+            self._save_plan(plan)
+        except OSError as error:
+            raise describe_os_error(error) from None
+        self._sequencer.change_plan(plan)
+        return text

@@ -1,0 +1,162 @@
+"""Creates runs, and starts and controls their detached runners."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+from engine.commissioning._idle_rig import Workbench
+from engine.plans._check import check_plan
+from rig._clock import parse_speed
+from store._catalog import Store
+from store._errors import ClayhopError, describe_os_error
+from store._files import append_once
+from store._stamps import now_utc, software_version, user_name
+from store.plans._plan import Plan
+from store.profiles._profile import RigProfile
+from store.runs._commands import send_command, watching_only
+from store.runs._entries import Event
+from store.runs._event_log import encode_event
+from store.runs._folder import RunFolder
+from store.runs._locks import take_lock
+from store.runs._manifest import Manifest, Outcome
+
+_START_TIMEOUT_S = 60.0
+_POLL_S = 0.05
+
+
+def check_speed(speed: str, profile: RigProfile) -> None:
+    can_hurry = profile.simulator or (profile.emulator and profile.emulator.speed > 1)
+    if parse_speed(speed) != 1 and not can_hurry:
+        raise ClayhopError(f"The rig '{profile.name}' runs in real time.", "Leave the speed out.", "speed")
+
+
+def create_run(
+    store: Store,
+    plan: Plan,
+    profile: RigProfile,
+    rig_files: Mapping[str, bytes],
+    speed: str = "1",
+    source: str = "",
+) -> RunFolder:
+    """Makes the folder of a run whose plan suits its rig. Nothing moves yet."""
+    check_speed(speed, profile)
+    check = check_plan(plan, profile)
+    if check.errors:
+        raise check.errors[0]
+    manifest = Manifest(
+        title=plan.specimen.name,
+        origin="simulated" if profile.is_simulated else "measured",
+        source=source,
+        created=now_utc(),
+        created_by=user_name(),
+        software_version=software_version(),
+        speed=speed,
+        plan=plan,
+        rig=profile,
+    )
+    events = [Event(0.0, "created", f"A {manifest.origin} run on the rig '{profile.name}'.", user=user_name())]
+    events += [Event(0.0, "warning", warning) for warning in check.warnings]
+    if not profile.roles:
+        return store.create(manifest, events, rig_files)
+    with store.one_at_a_time():
+        require_free(store, profile)
+        with contextlib.closing(Workbench(profile, Path())) as bench:
+            bench.require_working()
+        return store.create(manifest, events, rig_files)
+
+
+def require_free(store: Store, profile: RigProfile) -> None:
+    if other := store.unfinished_run_on(profile.name):
+        raise ClayhopError(
+            f"The rig '{profile.name}' holds the specimen of {other.folder.name}, which is {other.state}.",
+            "Let that run finish, or stop it.",
+        )
+
+
+def _take_over(folder: RunFolder) -> int:
+    if not folder.may_control():
+        raise watching_only()
+    try:
+        lock = take_lock(folder.lock_path)
+    except OSError as error:
+        raise describe_os_error(error) from None
+    if lock is None:
+        raise ClayhopError("The run already has a runner.", "Look at its status.")
+    if outcome := folder.read_manifest().outcome:
+        os.close(lock)
+        raise ClayhopError(f"The run has already {outcome.state}.", "It can only be reviewed and exported.")
+    return lock
+
+
+def start_runner(folder: RunFolder, speed: str) -> None:
+    """Returns once the runner has read the rig. It inherits the lock, so the run never looks abandoned."""
+    parse_speed(speed)
+    lock = _take_over(folder)
+    try:
+        folder.commands_path.mkdir(exist_ok=True)
+        folder.forget_pid()
+        with folder.runner_log_path.open("ab") as log:
+            subprocess.run(
+                [sys.executable, "-P", "-m", "engine.runner._main", str(folder.path.absolute()), speed],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd="/",
+                pass_fds=[lock],
+                start_new_session=True,
+                check=False,
+            )
+    except OSError as error:
+        raise describe_os_error(error) from None
+    finally:
+        os.close(lock)
+    deadline_s = time.monotonic() + _START_TIMEOUT_S
+    while (status := folder.read_status()).state != "interrupted" and time.monotonic() < deadline_s:
+        if status.pid or status.state in ("finished", "stopped"):
+            return
+        time.sleep(_POLL_S)
+    last_words = folder.runner_log_path.read_text(errors="replace").strip().rpartition("\n")[2]
+    raise ClayhopError(f"The runner did not start. {last_words}", f"See {folder.runner_log_path}.")
+
+
+def resume_run(folder: RunFolder, speed: str | None = None, *, unpause: bool = True) -> str:
+    """Goes on after a pause, a fault or an interruption. A fault outlasts a restart."""
+    manifest = folder.read_manifest()
+    if speed and manifest.rig:
+        check_speed(speed, manifest.rig)
+    if folder.read_status(manifest).state != "interrupted":
+        return send_command(folder, "resume", speed or "")
+    start_runner(folder, speed or folder.read_status(manifest).speed or manifest.speed)
+    status = folder.read_status()
+    if status.state == "faulted":
+        raise ClayhopError(
+            f"The runner is back, and the fault still stands. {status.fault}", "Resume again to clear it."
+        )
+    if status.state == "paused":
+        return send_command(folder, "resume") if unpause else "The runner is back, and the run is still paused."
+    return "Resumed with a new runner."
+
+
+def stop_run(folder: RunFolder) -> str:
+    """Ends a run for good, with or without a runner."""
+    status = folder.read_status()
+    if status.state != "interrupted":
+        answer = send_command(folder, "stop")
+        deadline_s = time.monotonic() + _START_TIMEOUT_S
+        while folder.has_runner() and time.monotonic() < deadline_s:
+            time.sleep(_POLL_S)
+        return answer
+    lock = _take_over(folder)
+    try:
+        text = "Stopped while it was interrupted."
+        append_once(folder.events_path, encode_event(Event(status.time_s, "command", text, user=user_name())))
+        folder.write_outcome(Outcome(state="stopped", reason=f"Stopped by {user_name()}.", at=now_utc()))
+    except OSError as error:
+        raise describe_os_error(error) from None
+    finally:
+        os.close(lock)
+    return text

@@ -1,0 +1,64 @@
+"""The checkpoint on disk, and how a new runner picks up from it."""
+
+import contextlib
+import time
+from pathlib import Path
+
+import msgspec
+
+from engine.runner._sequencer import Checkpoint
+from rig._clock import uptime_s
+from store._errors import ClayhopError
+from store.runs._entries import Event
+from store.runs._folder import RunFolder
+
+
+class Moment(msgspec.Struct):
+    """Run time against both of the PC's clocks. Uptime cannot be stepped, but it restarts with the PC."""
+
+    run_s: float
+    wall_s: float
+    uptime_s: float
+    boot: str
+
+    @classmethod
+    def now(cls, run_s: float) -> "Moment":
+        boot = ""
+        with contextlib.suppress(OSError):
+            boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return cls(run_s, time.time(), uptime_s(), boot)
+
+    def run_time_now_s(self) -> float:
+        now = Moment.now(0)
+        same_boot = now.boot and now.boot == self.boot
+        return self.run_s + (now.uptime_s - self.uptime_s if same_boot else now.wall_s - self.wall_s)
+
+
+class Saved(msgspec.Struct):
+    """`events` are the latest, which may not have reached the log: it should have `event_count` lines with them."""
+
+    checkpoint: Checkpoint
+    moment: Moment
+    events: list[Event]
+    event_count: int
+
+
+def read_saved(folder: RunFolder) -> Saved | None:
+    try:
+        return msgspec.json.decode(folder.checkpoint_path.read_bytes(), type=Saved)
+    except FileNotFoundError:
+        if not folder.count_readings():
+            return None
+        cause = "The checkpoint is missing, so the run cannot go on."
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        cause = "The checkpoint is unreadable, so the run cannot go on."
+    raise ClayhopError(cause, "Restore it from a backup, or stop the run.", str(folder.checkpoint_path))
+
+
+def last_reading_s(folder: RunFolder) -> float:
+    with folder.readings_path.open("rb") as file:
+        file.seek(max(0, folder.readings_path.stat().st_size - 4096))
+        for line in reversed(file.read().split(b"\n")[1:-1]):
+            with contextlib.suppress(ValueError):
+                return float(line.partition(b",")[0])
+    return 0.0

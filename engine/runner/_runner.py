@@ -1,0 +1,169 @@
+"""The loop that alone owns a run's rig."""
+
+import contextlib
+import os
+import time
+import traceback
+
+from engine.runner._alarms import Alarms
+from engine.runner._commands import Orders
+from engine.runner._recorder import Recorder
+from engine.runner._recovery import last_reading_s, read_saved
+from engine.runner._sequencer import Sequencer
+from rig._clock import Clock, parse_speed, uptime_s
+from rig._connect import connect, open_clock
+from rig._roles import calibrate
+from store._errors import ClayhopError
+from store._stamps import now_utc
+from store._units import format_duration
+from store.runs._commands import Command, collect_commands
+from store.runs._entries import Status
+from store.runs._folder import RunFolder
+from store.runs._manifest import Outcome
+
+# On the PC's clock, so that a fast simulation spends its time simulating.
+_ATTEND_EVERY_S = 0.2
+_COMMIT_EVERY_S = 1.9
+# A stage is also saved at every event, and a real rig is read afresh on a restart. This spares the disk.
+_CHECKPOINT_EVERY_S = 60.0
+_CLOCK_STEP_S = 5.0
+
+
+class Runner:
+    def __init__(self, folder: RunFolder, speed: str, clock: Clock | None = None) -> None:
+        manifest = folder.read_manifest()
+        if not (manifest.plan and manifest.rig):
+            raise ClayhopError("This run was imported, so there is nothing to run.")
+        self._folder, self._speed, self._profile = folder, speed, manifest.rig
+        saved = read_saved(folder)
+        self._recorder = Recorder(folder, saved)
+        left_s = max(saved.checkpoint.time_s, last_reading_s(folder)) if saved else 0.0
+        # A simulated specimen waits for its runner. A real one does not.
+        waits = self._profile.simulator or (self._profile.emulator and self._profile.emulator.speed > 1)
+        start_s = max(left_s, saved.moment.run_time_now_s()) if saved and not waits else left_s
+        self._clock = clock or open_clock(self._profile, round(start_s, 3), parse_speed(speed))
+        self._rig = connect(folder.path, self._profile, manifest.plan.specimen, self._clock)
+        self._sequencer = Sequencer(
+            manifest.plan, self._profile, self._clock.now_s, saved.checkpoint if saved else None
+        )
+        self._orders = Orders(self._sequencer, self._rig, folder.write_plan)
+        self._alarms = Alarms(self._profile.alarms.command, folder.name)
+        self._attend_at_s = self._commit_at_s = self._checkpoint_at_s = 0.0
+        self._wall_offset_s = time.time() - uptime_s()
+        self.leave_because = ""
+        if saved:
+            gap_s = max(0.0, saved.moment.run_time_now_s() - (saved.moment.run_s if waits else left_s))
+            text = f"A new runner took over, after a gap of {format_duration(gap_s)}."
+            self._sequencer.incidents.notice(self._clock.now_s, "restart", text, "restarted")
+            self._sequencer.bench.events[-1].data = {"gap_s": round(gap_s, 1), "last_reading_s": left_s}
+
+    def run(self) -> None:
+        """Returns when the run ends, or when `leave_because` is set; the run is then interrupted."""
+        sequencer = self._sequencer
+        try:
+            while sequencer.is_live and not self.leave_because:
+                self.tick()
+        except Exception as error:
+            self.leave_because = f"an error in clayhop ({error!r})"
+            raise
+        finally:
+            self._leave()
+
+    def tick(self) -> None:
+        sequencer, rig = self._sequencer, self._rig
+        is_idle = sequencer.state != "running"
+        if (longest_s := 1.0 if is_idle else sequencer.stage.longest_tick_s(sequencer.time_s)) != self._clock.tick_s:
+            self._clock.relax(longest_s)
+        self._clock.tick(idle=is_idle)
+        wall_s = time.monotonic()
+        if attend := wall_s >= self._attend_at_s:
+            self._attend_at_s = wall_s + _ATTEND_EVERY_S
+            self._attend()
+        signals = rig.read()
+        reading = calibrate(self._clock.now_s, signals, self._profile.calibrations)
+        try:
+            reading = sequencer.step(reading, rig.problems, held_up=bool(rig.desk and rig.desk.holds_up_the_stage))
+        except Exception as error:
+            if sequencer.state != "faulted":
+                traceback.print_exc()
+            sequencer.trip(f"An error in clayhop: {error!r}. runner.log has the details.")
+        if sequencer.outputs:
+            rig.apply(sequencer.outputs.applied)
+        self._recorder.record(sequencer, reading, signals, regardless=bool(sequencer.bench.events))
+        if sequencer.bench.events or wall_s >= self._commit_at_s:
+            self._commit()
+        elif attend:
+            self._recorder.publish(self._status())
+
+    def obey(self, command: Command) -> bool:
+        obeyed = self._orders.obey(command, self._recorder.disk_problem)
+        if obeyed and command.action == "resume" and command.text and self._profile.is_simulated:
+            with contextlib.suppress(ClayhopError):
+                self._clock.speed, self._speed = parse_speed(command.text), command.text
+        return obeyed
+
+    def _attend(self) -> None:
+        sequencer, time_s = self._sequencer, self._clock.now_s
+        for command in collect_commands(self._folder):
+            self.obey(command)
+        for device, mishap in self._rig.mishaps:
+            sequencer.incidents.notice(time_s, device, f"Device {device} needed a second attempt; {mishap}")
+        self._rig.mishaps.clear()
+        for failure in self._alarms.take_failures():
+            sequencer.incidents.notice(time_s, "alarm", failure)
+        last_offset_s, self._wall_offset_s = self._wall_offset_s, time.time() - uptime_s()
+        if abs(step_s := self._wall_offset_s - last_offset_s) > _CLOCK_STEP_S:
+            text = f"The PC's clock stepped by {step_s:+.0f} s. Run time and the timers are not affected."
+            sequencer.incidents.notice(time_s, "clock", text, "clock_stepped")
+        if self._recorder.disk_problem:
+            sequencer.trip(self._recorder.disk_problem)
+
+    def _commit(self) -> None:
+        sequencer, wall_s = self._sequencer, time.monotonic()
+        events, sequencer.bench.events = sequencer.bench.events, []
+        self._recorder.log(events)
+        self._commit_at_s = wall_s + _COMMIT_EVERY_S
+        checkpoint = None
+        if events or self._profile.is_simulated or wall_s >= self._checkpoint_at_s:
+            self._checkpoint_at_s, checkpoint = wall_s + _CHECKPOINT_EVERY_S, sequencer.checkpoint()
+            try:
+                self._rig.save()
+            except OSError as error:
+                self._recorder.give_up_reserve(error)
+        self._recorder.commit(checkpoint, self._status() if sequencer.is_live else None)
+        for event in events:
+            self._alarms.raise_for(event)
+
+    def _leave(self) -> None:
+        sequencer = self._sequencer
+        with contextlib.closing(self._recorder), contextlib.closing(self._rig), contextlib.closing(self._clock):
+            if sequencer.outputs:
+                sequencer.outputs.stop_frame()
+                self._rig.apply(sequencer.outputs.applied)
+            if sequencer.is_live:
+                text = f"Interrupted by {self.leave_because}: the frame is stopped and the pressures are held."
+                sequencer.bench.log(sequencer.time_s, "interrupted", text)
+            self._commit()
+            if sequencer.state == "finished" or sequencer.state == "stopped":
+                reason = sequencer.end_reason or f"{sequencer.state.capitalize()} as its runner was cut off."
+                self._folder.write_outcome(Outcome(state=sequencer.state, reason=reason, at=now_utc()))
+            self._recorder.publish(self._status())
+
+    def _status(self) -> Status:
+        sequencer, desk = self._sequencer, self._rig.desk
+        progress = sequencer.stage.progress(sequencer.time_s)
+        if sequencer.outputs and sequencer.outputs.on_the_way:
+            progress.timer.waiting_for = "the pressures to ramp"
+        return Status(
+            state=sequencer.state,
+            pid=os.getpid(),
+            stage=sequencer.stage_kind,
+            stage_number=sequencer.stage_index + 1,
+            time_s=sequencer.time_s,
+            speed=self._speed,
+            fault=sequencer.fault,
+            notices=list(sequencer.bench.carried.notices.values()),
+            instructions=desk.instructions() if desk else [],
+            reading_due_in_s=sequencer.reading_due_s - sequencer.time_s if self._profile.typed_channels else None,
+            progress=progress,
+        )

@@ -1,0 +1,133 @@
+"""A stage's whole world: the plan, the specimen as it is now, the set points and the events."""
+
+import math
+from typing import Any, NamedTuple
+
+import msgspec
+
+from engine.reduction._corrections import Reducer, Shape
+from rig._roles import SetPoints
+from store.plans._plan import Plan
+from store.profiles._profile import RigProfile
+from store.runs._entries import Event, Reading
+
+_MOST_NOTICES = 6
+
+
+class Stresses(NamedTuple):
+    """What a stage makes of a reading, in the order of the columns of readings.csv. Only shear has a strain."""
+
+    strain_pct: float = math.nan
+    deviator_kpa: float = math.nan
+    sigma1_eff_kpa: float = math.nan
+    target_kpa: float = math.nan
+
+
+class Datum(msgspec.Struct, frozen=True):
+    shape: Shape
+    reading: Reading
+
+
+class Carried(msgspec.Struct):
+    """What passes from one stage to the next.
+
+    `shape` is the specimen at the reading `at`. `reach_mm` is its height plus the piston's place, which is
+    the same whenever they touch. `shear` is where the strain of shear counts from.
+    """
+
+    shape: Shape
+    set_points: SetPoints
+    at: Reading | None = None
+    is_docked: bool = False
+    reach_mm: float | None = None
+    shear: Datum | None = None
+    greatest_stress_kpa: float = 0.0
+    points_taken: int = 0
+    half_time_s: float | None = None
+    notices: dict[str, str] = {}
+
+
+class Bench:
+    def __init__(self, plan: Plan, profile: RigProfile, carried: Carried) -> None:
+        self.plan = plan
+        self.profile = profile
+        self.carried = carried
+        self.set_points = carried.set_points
+        self.events: list[Event] = []
+        # The last moment at which the operator still had a valve, the frame or a weight to see to.
+        self.acted_s = 0.0
+        self.is_typed = profile.waits_for_typing
+        self.is_steered_by_hand = self.is_typed or profile.is_manual("back_control")
+        self.is_wound_by_hand = self.is_typed or profile.is_manual("frame")
+        self.stresses = Stresses()
+        self.void_ratio_change_pct = 0.0
+        self._reducer: tuple[Reading, Reducer] | None = None
+
+    def log(self, time_s: float, kind: str, text: str, **data: Any) -> None:
+        self.events.append(Event(time_s, kind, text, data=data))
+
+    def notice(self, time_s: float, subject: str, text: str, kind: str) -> None:
+        """It stays on the screen until it is acknowledged, or until a later one on its subject replaces it."""
+        notices = self.carried.notices
+        notices.pop(subject, None)
+        notices[subject] = text
+        if len(notices) > _MOST_NOTICES:
+            del notices[next(iter(notices))]
+        self.log(time_s, kind, text)
+
+    def _reducer_from(self, shape: Shape, datum: Reading) -> Reducer:
+        if not self._reducer or self._reducer[0] is not datum:
+            self._reducer = datum, Reducer(shape, datum, self.plan.corrections, self.profile.apparatus)
+        return self._reducer[1]
+
+    def measure(self, reading: Reading, target_kpa: float = math.nan) -> Stresses:
+        carried, shear = self.carried, self.carried.shear
+        if not (carried.is_docked and carried.at):
+            self.stresses = Stresses()
+            return self.stresses
+        reducer = (
+            self._reducer_from(shear.shape, shear.reading) if shear else self._reducer_from(carried.shape, carried.at)
+        )
+        reducer.hanger_load_n = self.set_points.hanger_set_n
+        volume_strain = reducer.volume_strain(reading.time_s, reading.displacement_mm, reading.volume_mm3)
+        strain_pct, deviator_kpa = reducer.strain_and_deviator(
+            reading.load_n, reading.displacement_mm, reading.pore_kpa, volume_strain
+        )
+        self.void_ratio_change_pct = reducer.void_ratio_change_pct(volume_strain)
+        sigma1_eff_kpa = reading.cell_kpa - reading.pore_kpa + deviator_kpa
+        self.stresses = Stresses(strain_pct if shear else math.nan, deviator_kpa, sigma1_eff_kpa, target_kpa)
+        return self.stresses
+
+    def outflow_mm3(self, reading: Reading) -> float:
+        """Since the shape was last brought up to date."""
+        shape = self.carried.shape
+        reducer = Reducer(shape, self.carried.at or reading, self.plan.corrections, self.profile.apparatus)
+        return reducer.volume_strain(reading.time_s, reading.displacement_mm, reading.volume_mm3) * shape.volume_mm3
+
+    def piston_mm(self, reading: Reading) -> float:
+        apparatus = self.profile.apparatus
+        give_mm = apparatus.load_cell_compliance_mm_per_n * reading.load_n
+        return reading.displacement_mm - give_mm - apparatus.movement_with_pore_pressure_mm_per_kpa * reading.pore_kpa
+
+    def shape_at(self, reading: Reading) -> Shape:
+        carried = self.carried
+        height_mm = carried.reach_mm - self.piston_mm(reading) if carried.is_docked and carried.reach_mm else None
+        return carried.shape.drained(self.outflow_mm3(reading), self.plan.corrections.axial_share, height_mm)
+
+    def update_shape(self, reading: Reading, *, soaking: bool = False) -> None:
+        carried = self.carried
+        carried.shape = carried.shape.soaked(-self.outflow_mm3(reading)) if soaking else self.shape_at(reading)
+        carried.at = msgspec.structs.replace(reading)
+
+    def begin_shear(self, reading: Reading) -> None:
+        self.update_shape(reading)
+        shape = self.carried.shape
+        self.carried.shear = Datum(shape, reading)
+        self.log(
+            reading.time_s,
+            "compression_started",
+            f"Shear starts: {shape.describe()}.",
+            datum=msgspec.structs.asdict(reading),
+            deviator_kpa=self.measure(reading).deviator_kpa,
+            **msgspec.structs.asdict(shape),
+        )

@@ -1,0 +1,226 @@
+"""The CFS stage: constant-rate compression while σ1′ hops between levels.
+
+The procedure is that of Schmertmann and Osterberg (1960), stage 3, steps (a) to (m).
+"""
+
+import math
+
+import msgspec
+
+from engine.analysis.cfs._drainage import TIME_CONSTANTS_PER_HALF_TIME
+from engine.stages._live_test import Stresses
+from engine.stages._rate_advice import advise_on_rate
+from engine.stages._shear import ShearStage
+from engine.stages._stage import StageState
+from engine.stages.cfs._lag_watch import LagWatch
+from engine.stages.cfs._pace import Direction, Pace, pace_of_visit
+from engine.stages.cfs._visit import Visit
+from engine.stages.control._pore_control import PoreControl, steer_in_steps
+from store._errors import ClayhopError
+from store.plans._plan import Cfs
+from store.runs._entries import HopStatus, Point, Progress, Reading, Timer, curve_name, point_event
+
+_HOPS_TO_JUDGE_THE_RATE = 4
+
+
+class CfsState(StageState, kw_only=True):
+    """`first` is a point that awaits its second."""
+
+    control: PoreControl = msgspec.field(default_factory=PoreControl)
+    visit: Visit | None = None
+    first: Point | None = None
+    first_taken_s: float = 0.0
+    retakes: int = 0
+    hops: int = 0
+    accepted: list[int] = msgspec.field(default_factory=list)
+    discarded: int = 0
+
+
+class CfsStage(ShearStage[Cfs, CfsState]):
+    """With one level there are no hops, and points follow one another: the paper's stage 1."""
+
+    state_type = CfsState
+
+    def observe(self, reading: Reading) -> Stresses:
+        return self.bench.measure(reading, self.state.visit.level_kpa if self.state.visit else math.nan)
+
+    def begin(self, reading: Reading) -> None:
+        bench = self.bench
+        level_kpa, from_kpa = self.spec.levels_kpa[0], bench.stresses.sigma1_eff_kpa
+        # A first level at the consolidation stress is no step at all, so arrival is judged on a wider one.
+        if abs(from_kpa - level_kpa) < level_kpa / 20:
+            from_kpa = level_kpa + math.copysign(level_kpa / 20, from_kpa - level_kpa)
+        self.state.visit = Visit(
+            curve=0,
+            level_kpa=level_kpa,
+            from_kpa=from_kpa,
+            direction="start",
+            pace=self._pace("start", 0.0),
+            waiting_since_s=reading.time_s,
+            watch=LagWatch(half_time_s=bench.carried.half_time_s),
+            is_typed=bench.is_typed,
+        )
+        self.frame.run(self.spec.rate_mm_per_s)
+
+    def _pace(self, direction: Direction, time_constant_s: float) -> Pace:
+        bench = self.bench
+        return pace_of_visit(
+            self.spec,
+            direction,
+            bench.carried.shape.height_mm,
+            # With no half-time from consolidation, the first hops have to show the lag.
+            unhurried=bench.is_steered_by_hand or (bench.carried.half_time_s is None and not self.state.hops),
+            strain_pct=max(0.0, bench.stresses.strain_pct),
+            time_constant_s=time_constant_s,
+        )
+
+    def hold(self, reading: Reading, step_s: float) -> None:
+        if visit := self.state.visit:
+            sigma1_eff_kpa, profile = self.bench.stresses.sigma1_eff_kpa, self.bench.profile
+            if self.bench.is_steered_by_hand:
+                steer_in_steps(self.set_points, reading, sigma1_eff_kpa, visit.level_kpa, profile)
+            else:
+                self.state.control.steer(self.set_points, reading, sigma1_eff_kpa, visit.level_kpa, step_s, profile)
+
+    def step(self, reading: Reading, step_s: float) -> None:
+        spec, state, time_s = self.spec, self.state, reading.time_s
+        if not (visit := state.visit):
+            self.ready(reading, step_s, drained=True)
+            return
+        self.set_points.frame_set_mm_per_s = spec.rate_mm_per_s
+        strain_pct, deviator_kpa, sigma1_eff_kpa, _ = self.bench.stresses
+        visit.add((time_s, strain_pct, deviator_kpa, sigma1_eff_kpa, self.bench.void_ratio_change_pct), spec, step_s)
+        waited_s = time_s - visit.waiting_since_s
+        is_due = (
+            time_s - state.first_taken_s >= visit.pace.between_s if state.first else waited_s >= visit.pace.shortest_s
+        )
+        if self.frame.confirmed(strain_pct >= spec.end_strain_pct):
+            self.done = True
+        elif is_due and (visit.has_settled(spec) or waited_s >= visit.pace.longest_s):
+            self._take_point(visit, time_s)
+        self.hold(reading, step_s)
+
+    def restart(self, time_s: float) -> None:
+        if visit := self.state.visit:
+            visit.restart(time_s)
+            self.state.first = None
+            self.state.control.restart()
+
+    def act(self, action: str, time_s: float) -> str:
+        state = self.state
+        if not (visit := state.visit):
+            raise ClayhopError("Compression has not started.", "Wait until the piston is docked.")
+        if action == "hop":
+            if len(self.spec.levels_kpa) == 1:
+                raise ClayhopError("This test has only one level.")
+            self._hop(visit, time_s)
+            return "Hopped at the operator's command."
+        if action == "take_point":
+            if not visit.hop or not len(visit.point_window()):
+                raise ClayhopError("σ1′ is still on its way to the level.", "Take the point when it is there.")
+            self._take_point(visit, time_s, by_hand=True)
+            return f"Point {self.bench.carried.points_taken} taken at the operator's command."
+        if not state.accepted:
+            raise ClayhopError("There is no point to discard.")
+        number = state.accepted[-1]
+        self._discard(number, time_s, "by the operator")
+        if state.first and state.first.number == number:
+            visit.restart(time_s)
+            state.first = None
+        return f"Point {number} discarded at the operator's command."
+
+    def _take_point(self, visit: Visit, time_s: float, *, by_hand: bool = False) -> None:
+        spec, state, carried = self.spec, self.state, self.bench.carried
+        window = visit.point_window()
+        if not len(window):
+            return
+        first, settled = state.first, visit.has_settled(spec)
+        disagreement_kpa = visit.disagreement_kpa(first.time_s or 0.0) if first else 0.0
+        agrees = disagreement_kpa <= spec.agreement_kpa
+        last_try = state.retakes >= spec.max_retakes
+        raised = {
+            "manual": by_hand,
+            "unsettled": not settled,
+            "timeout": not settled and time_s - visit.waiting_since_s >= visit.pace.longest_s,
+            "disagrees": last_try and not agrees,
+        }
+        flags = tuple(flag for flag in raised if raised[flag])
+        mean_s, strain_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct = window.mean(axis=0).round(5).tolist()
+        carried.points_taken += 1
+        point = Point(
+            number=carried.points_taken,
+            curve=visit.curve,
+            strain_pct=strain_pct,
+            deviator_kpa=deviator_kpa,
+            sigma1_eff_kpa=sigma1_eff_kpa,
+            time_s=mean_s,
+            void_ratio_change_pct=void_change_pct,
+            lag_kpa=round(visit.lag_kpa(mean_s), 3),
+            flags=flags,
+        )
+        state.accepted.append(point.number)
+        text = (
+            f"Point {point.number} on the {self._name(visit.curve)} curve: q {deviator_kpa:.1f} kPa "
+            f"at {strain_pct:.3f} %{''.join(f', {flag}' for flag in flags)}."
+        )
+        self.bench.events.append(point_event(point, text, time_s))
+        if first and not agrees:
+            by_how_much = f", up to {disagreement_kpa:.1f} kPa off the curve" if disagreement_kpa < math.inf else ""
+            self._discard(first.number, time_s, f"as premature{by_how_much}")
+            state.retakes += 1
+        if first and (agrees or last_try) and len(spec.levels_kpa) > 1:
+            self._hop(visit, time_s)
+        else:
+            state.first, state.first_taken_s = point, time_s
+            state.retakes *= not (first and agrees)
+
+    def _discard(self, number: int, time_s: float, why: str) -> None:
+        self.state.accepted.remove(number)
+        self.state.discarded += 1
+        self.bench.log(time_s, "point_discarded", f"Point {number} discarded {why}.", number=number)
+
+    def _hop(self, visit: Visit, time_s: float) -> None:
+        """Down through the levels and back to the top, so that only one hop in a round has to reload."""
+        state = self.state
+        curve = (visit.curve + 1) % len(self.spec.levels_kpa)
+        pace = self._pace("down" if curve else "up", visit.lag.time_constant_s if visit.lag else 0.0)
+        state.visit = visit = visit.hop_to(curve, self.spec.levels_kpa[curve], pace, time_s)
+        state.first, state.retakes = None, 0
+        state.hops += 1
+        text = f"Hop {state.hops}: {visit.direction} to the {self._name(curve)} level, {visit.level_kpa:.1f} kPa."
+        self.bench.log(time_s, "hop", text, curve=curve, level_kpa=visit.level_kpa)
+        watch = visit.watch
+        if state.hops == _HOPS_TO_JUDGE_THE_RATE and watch.fitted and watch.half_time_s is None:
+            advise_on_rate(self.bench, self.spec, watch.fitted.time_constant_s / TIME_CONSTANTS_PER_HALF_TIME, time_s)
+
+    def _name(self, curve: int) -> str:
+        return curve_name(curve, len(self.spec.levels_kpa))
+
+    def progress(self, time_s: float) -> Progress:
+        spec, state = self.spec, self.state
+        if not (visit := state.visit):
+            return self.straining(time_s, 0.0)
+        hop = HopStatus(
+            visit.curve, spec.levels_kpa, state.hops, len(state.accepted) + state.discarded, state.discarded
+        )
+        if state.first:
+            elapsed_s = time_s - state.first_taken_s
+            left_s = visit.pace.between_s - elapsed_s
+            waiting_for = "the second point" if left_s > 0 else visit.unsettled_by or "the second point"
+            timer = Timer(waiting_for, elapsed_s, visit.pace.between_s, left_s=left_s if left_s > 0 else None)
+            return Progress(f"retake {state.retakes}" if state.retakes else "second point", timer, hop)
+        elapsed_s, shortest_s = time_s - visit.waiting_since_s, visit.pace.shortest_s
+        settles_in_s = (visit.settles_at_s or time_s) - time_s
+        left_s = min(max(shortest_s - elapsed_s, settles_in_s), visit.pace.longest_s - elapsed_s)
+        waiting_for = visit.unsettled_by or "the shortest wait"
+        timer = Timer(waiting_for, elapsed_s, shortest_s, visit.pace.longest_s, left_s if left_s > 0 else None)
+        return Progress("settling" if visit.hop else "hopping", timer, hop)
+
+    def typing_interval_s(self, time_s: float) -> float:
+        if not (visit := self.state.visit):
+            return 0.0
+        usual_s = visit.pace.between_s / (6 if visit.hop else 15)
+        return min(usual_s, self.progress(time_s).timer.left_s or usual_s)
+
+    def longest_tick_s(self, time_s: float) -> float:
+        return 2.0 if self.state.visit and not self.state.visit.unsettled_by else 1.0

@@ -1,0 +1,141 @@
+"""One stay at one level: its record, and the judgement of whether it has settled."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from engine.analysis.cfs._drainage import Lag
+from engine.analysis.cfs._hop import Hop, find_hop
+from engine.analysis.cfs._trace import TIME, Sample, Trace, distance_off_curve_kpa, is_off_its_curve
+from engine.stages.cfs._lag_watch import LagWatch
+from engine.stages.cfs._pace import Direction, Pace
+from store.plans._plan import Cfs
+
+# A judgement costs a fit, so it is rare while only the display needs it.
+_SAMPLES_BETWEEN_ESTIMATES = 20
+_SAMPLES_BETWEEN_DECISIONS = 3
+_FEWEST_FOR_A_SLOPE = 6
+_FEWEST_TYPED_FOR_A_SLOPE = 2
+_MOST_SAMPLES = 600
+
+
+class Visit(msgspec.Struct, kw_only=True):
+    """`unsettled_by` says what the level is waiting for, and is empty once it has settled."""
+
+    curve: int
+    level_kpa: float
+    from_kpa: float
+    direction: Direction
+    pace: Pace
+    waiting_since_s: float
+    is_typed: bool = False
+    before: list[Sample] = []
+    samples: list[Sample] = []
+    gathering: list[Sample] = []
+    unjudged: int = 0
+    watch: LagWatch
+    hop: Hop | None = None
+    lag: Lag | None = None
+    unsettled_by: str = "σ1′ to reach its level"
+    settles_at_s: float | None = None
+
+    def hop_to(self, curve: int, level_kpa: float, pace: Pace, time_s: float) -> "Visit":
+        settled_part = self.samples[self.hop.arrived_index if self.hop else 0 :]
+        since_s = max(time_s - self.pace.between_s - self.pace.slope_s, (self.waiting_since_s + time_s) / 2)
+        self.watch.end_visit(self.samples, refit=level_kpa > self.level_kpa)
+        return Visit(
+            curve=curve,
+            level_kpa=level_kpa,
+            from_kpa=self.level_kpa,
+            direction="up" if level_kpa > self.level_kpa else "down",
+            pace=pace,
+            waiting_since_s=time_s,
+            before=[sample for sample in settled_part if sample[TIME] >= since_s],
+            watch=self.watch,
+            is_typed=self.is_typed,
+        )
+
+    def restart(self, time_s: float) -> None:
+        """A stopped frame lets q relax, so the level has to settle again."""
+        self.waiting_since_s, self.gathering = time_s, []
+        self.unsettled_by = self.unsettled_by or "q to rejoin its curve"
+
+    def add(self, sample: Sample, spec: Cfs, step_s: float) -> None:
+        self.gathering.append(sample)
+        if sample[TIME] - self.gathering[0][TIME] + step_s < self.pace.sample_s and not self.is_typed:
+            return
+        count = len(self.gathering)
+        time_s, strain, deviator, sigma1, voids = (sum(column) / count for column in zip(*self.gathering, strict=True))
+        self.samples.append((time_s, strain, deviator, sigma1, voids))
+        self.gathering = []
+        if self.hop and len(self.samples) > _MOST_SAMPLES + self.hop.arrived_index:
+            del self.samples[
+                self.hop.arrived_index + _MOST_SAMPLES // 4 : self.hop.arrived_index + _MOST_SAMPLES // 2 : 2
+            ]
+        self.unjudged += 1
+        if self.unjudged >= _SAMPLES_BETWEEN_ESTIMATES or not self.hop or self.is_typed:
+            self._judge(spec)
+
+    def has_settled(self, spec: Cfs) -> bool:
+        is_early = self.samples and self.samples[-1][TIME] < (self.settles_at_s or 0.0)
+        if self.unjudged >= _SAMPLES_BETWEEN_DECISIONS and not is_early:
+            self._judge(spec)
+        return not self.unsettled_by
+
+    def point_window(self) -> Trace:
+        """The latest samples at the level; a point is their mean. Empty until σ1′ has arrived."""
+        return self._latest(self.pace.point_s)
+
+    def remaining_kpa(self, time_s: float) -> float:
+        """How much of the hop's change in q was still to come at a time, as far as is known now."""
+        if self.direction == "start":
+            return 0.0
+        if not (self.lag and self.hop):
+            return math.inf
+        return self.lag.remaining_kpa(self._hop_kpa, time_s - self.hop.time_s)
+
+    def lag_kpa(self, time_s: float) -> float:
+        """`remaining_kpa` with the sign of the hop. Where nothing is known of the lag, it is left to the flag."""
+        remaining_kpa = self.remaining_kpa(time_s)
+        return math.copysign(remaining_kpa, self._hop_kpa) if remaining_kpa < math.inf else 0.0
+
+    def disagreement_kpa(self, first_s: float) -> float:
+        """How far a first point lies from the curve that the readings have traced since."""
+        trace = np.array(self.samples)
+        half_window_s = self.pace.point_s / 2
+        first = trace[np.abs(trace[:, TIME] - first_s) <= half_window_s]
+        later = trace[trace[:, TIME] > first_s + 3 * half_window_s]
+        off_curve_kpa = distance_off_curve_kpa(first, later) if len(first) else 0.0
+        return max(off_curve_kpa, self.remaining_kpa(first_s))
+
+    @property
+    def _hop_kpa(self) -> float:
+        return self.level_kpa - self.from_kpa
+
+    def _latest(self, duration_s: float) -> Trace:
+        trace = np.array(self.samples[self.hop.arrived_index if self.hop else 0 :]).reshape(-1, 5)
+        if not len(trace):
+            return trace
+        return trace[trace[:, TIME] > max(trace[-1, TIME] - duration_s, self.waiting_since_s)]
+
+    def _judge(self, spec: Cfs) -> None:
+        self.unjudged = 0
+        trace = np.array(self.samples)
+        self.hop = self.hop or find_hop(trace, self.from_kpa, self.level_kpa)
+        if not self.hop:
+            return
+        before = np.array(self.before).reshape(-1, 5)
+        self.lag = self.watch.lag(trace, may_refit=trace[-1, TIME] - self.waiting_since_s > self.pace.shortest_s * 0.8)
+        if self.lag:
+            self.settles_at_s = self.hop.time_s + self.lag.settling_time_s(self._hop_kpa, spec.settle_tolerance_kpa)
+        window = self._latest(self.pace.slope_s * (1.2 if self.is_typed else 1))
+        point_s = trace[-1, TIME] - self.pace.point_s / 2
+        if self.remaining_kpa(point_s) > spec.settle_tolerance_kpa:
+            self.unsettled_by = "pore pressure to equalise"
+        elif len(window) < (_FEWEST_TYPED_FOR_A_SLOPE if self.is_typed else _FEWEST_FOR_A_SLOPE) or (
+            len(before) and is_off_its_curve(window, before)
+        ):
+            self.unsettled_by = "q to rejoin its curve"
+        else:
+            self.unsettled_by = ""

@@ -1,0 +1,90 @@
+"""Holds σ1′ at a target by moving the back pressure."""
+
+import math
+
+import msgspec
+
+from rig._roles import SetPoints
+from store.profiles._profile import RigProfile
+from store.runs._entries import Reading
+
+# Times the controller's response: a damping ratio of about 0.7 on the stiffest soil.
+_LOOP_GAIN = 0.5
+# After a stop the gain comes back over this many of the controller's response times.
+_EASING_RESPONSES = 3.0
+# A slow bus takes up to this long to read the sensors and write the set point.
+_LEAST_DELAY_S = 1.0
+# The drift is learnt over this many response times, and only near the target.
+_DRIFT_RESPONSES = 17.0
+_NEAR_TARGET_KPA = 4.0
+# When reloading ends, q stops climbing at once. A drift that has carried σ1′ this far past its target is dropped.
+_OVERRUN_KPA = 1.0
+# A set point that ran far ahead of a slow pump would overshoot when the pump caught up.
+_GREATEST_LEAD_KPA = 20.0
+# Steps converge on any soil while this is below 2.
+_STEP_GAIN = 1.7
+
+
+class PoreControl(msgspec.Struct):
+    """An integral controller that also learns how fast u has to drift to keep up with q.
+
+    Raising u also lowers q, so σ1′ can move by up to σ1′/σ3′ times as much as u does. Dividing the
+    gain by that ratio keeps a free-draining sand from ringing, with no knowledge of the soil.
+    """
+
+    drift_kpa_per_s: float = 0.0
+    gain_share: float = 1.0
+
+    def restart(self) -> None:
+        """After a stop q has relaxed and the drift is out of date, so the controller eases back in."""
+        self.drift_kpa_per_s = self.gain_share = 0.0
+
+    def steer(
+        self,
+        set_points: SetPoints,
+        reading: Reading,
+        sigma1_kpa: float,
+        target_kpa: float,
+        step_s: float,
+        rig: RigProfile,
+    ) -> None:
+        response_s = rig.apparatus.pressure_response_s + _delay_s(step_s, rig.control_interval_s)
+        self.gain_share = min(1.0, self.gain_share + step_s / (_EASING_RESPONSES * response_s))
+        gain = _LOOP_GAIN * self.gain_share
+        rate_kpa_per_s = gain / response_s / _stress_ratio(reading, sigma1_kpa) * (sigma1_kpa - target_kpa)
+        if (target_kpa - sigma1_kpa) * math.copysign(1, self.drift_kpa_per_s) > _OVERRUN_KPA:
+            self.drift_kpa_per_s *= max(0.0, 1 - step_s / response_s)
+        elif abs(sigma1_kpa - target_kpa) < _NEAR_TARGET_KPA:
+            self.drift_kpa_per_s += rate_kpa_per_s * step_s / (_DRIFT_RESPONSES * response_s)
+        else:
+            self.drift_kpa_per_s *= 1 - step_s / (_DRIFT_RESPONSES * response_s)
+        fastest = rig.apparatus.pressure_rate_kpa_per_s
+        change_kpa = max(-fastest, min(fastest, rate_kpa_per_s + self.drift_kpa_per_s)) * step_s
+        lead_kpa = set_points.back_set_kpa - reading.back_kpa
+        if abs(lead_kpa) > _GREATEST_LEAD_KPA and lead_kpa * change_kpa > 0:
+            return
+        _set_back_pressure(set_points, set_points.back_set_kpa + change_kpa, rig)
+
+
+def steer_in_steps(
+    set_points: SetPoints, reading: Reading, sigma1_kpa: float, target_kpa: float, rig: RigProfile
+) -> None:
+    """The paper's way, for corrections minutes apart: the whole error at once, or less where that would swing."""
+    share = min(1.0, _STEP_GAIN / _stress_ratio(reading, sigma1_kpa))
+    _set_back_pressure(set_points, reading.back_kpa + share * (sigma1_kpa - target_kpa), rig)
+
+
+def _delay_s(step_s: float, tick_s: float) -> float:
+    """A set point is half a tick old on average. Lost ticks count in full, so that a gap never ends in a lurch."""
+    return max(tick_s / 2, _LEAST_DELAY_S) + max(0.0, step_s - tick_s)
+
+
+def _stress_ratio(reading: Reading, sigma1_kpa: float) -> float:
+    return min(max(sigma1_kpa / max(reading.cell_kpa - reading.pore_kpa, 1.0), 1.0), 10.0)
+
+
+def _set_back_pressure(set_points: SetPoints, back_kpa: float, rig: RigProfile) -> None:
+    # Just past the limits, so that a level that cannot be held trips them instead of being quietly missed.
+    limits = rig.limits
+    ceiling_kpa = min(limits.max_back_pressure_kpa + 0.5, set_points.cell_set_kpa - limits.min_sigma3_eff_kpa / 2)
+    set_points.back_set_kpa = max(0.0, min(ceiling_kpa, back_kpa))

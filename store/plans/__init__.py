@@ -1,0 +1,1 @@
+"""Plans, and the templates that ship. It imports only the loose modules of store."""

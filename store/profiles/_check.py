@@ -1,0 +1,137 @@
+"""Checks that a rig profile holds together, without touching a device."""
+
+import re
+
+from store._columns import CHANNELS
+from store._errors import ClayhopError, suggest
+from store.profiles._devices import DconSpec, DeviceSpec, ModbusSpec, TextCommand, TextQuery, TextSpec, TmclSpec
+from store.profiles._profile import HOLD_VOLUME, MANUAL, NONE, RigProfile, Roles
+
+_NEEDED_FOR = {"cell_control": "set_pressure", "back_control": "set_pressure", "frame": "drive", "valve": "close_valve"}
+
+
+def check_profile(profile: RigProfile) -> None:
+    limits = profile.limits
+    if (profile.simulator is None) == (profile.roles is None):
+        raise ClayhopError(
+            "A profile needs either [roles] or [simulator].", "`clayhop rig example serial` prints one.", "roles"
+        )
+    if limits.min_pump_volume_mm3 >= limits.max_pump_volume_mm3:
+        raise ClayhopError("It is not below max_pump_volume.", "Swap the two.", "limits.min_pump_volume")
+    if limits.min_frame_rate_mm_per_s >= limits.max_frame_rate_mm_per_s:
+        raise ClayhopError("It is not below max_frame_rate.", "Swap the two.", "limits.min_frame_rate")
+    for channel in CHANNELS:
+        if not getattr(profile.calibrations, channel).gain:
+            raise ClayhopError("A gain of zero hides the sensor.", "Calibrate it.", f"calibrations.{channel}.gain")
+    for name, device in profile.devices.items():
+        _check_device(f"devices.{name}", device, profile)
+    if profile.roles:
+        _check_controls(profile.roles, profile)
+        _check_sensors(profile.roles, profile)
+
+
+def _description(device: DeviceSpec) -> object:
+    return (
+        device.registers
+        if isinstance(device, ModbusSpec)
+        else device.commands
+        if isinstance(device, TextSpec)
+        else None
+    )
+
+
+def _identity(device: DeviceSpec) -> object:
+    return getattr(device, "address", None), _description(device)
+
+
+def _can(device: DeviceSpec, action: str) -> bool:
+    return action == "drive" if isinstance(device, TmclSpec) else bool(getattr(_description(device), action, None))
+
+
+def _quantities(device: DeviceSpec) -> list[str]:
+    if isinstance(device, DconSpec):
+        return ["value", *"01234567"]
+    return ["position"] if isinstance(device, TmclSpec) else list(getattr(_description(device), "quantities", ()))
+
+
+def _check_device(key: str, device: DeviceSpec, profile: RigProfile) -> None:
+    for other in profile.devices.values():
+        if other is device or other.port != device.port:
+            continue
+        if (type(other), other.baud, other.framing) != (type(device), device.baud, device.framing):
+            raise ClayhopError(
+                "Devices on one port differ in driver, baud or framing.",
+                "Give each protocol its own line.",
+                f"{key}.port",
+            )
+        # One controller may carry two pumps, each with its own map.
+        if not isinstance(device, TextSpec) and _identity(other) == _identity(device):
+            raise ClayhopError("Two devices on one port have this address.", "Change one.", f"{key}.address")
+    if isinstance(device, ModbusSpec):
+        if not device.registers:
+            raise ClayhopError("This key is missing.", 'Name a register map, such as "vindum".', f"{key}.map")
+        if not (device.word_order or device.registers.word_order):
+            raise ClayhopError(
+                "This device's word order varies.",
+                'Give "high first" or "low first"; `clayhop rig check` says if it is wrong.',
+                f"{key}.word_order",
+            )
+    if isinstance(device, TextSpec):
+        _check_text_protocol(key, device)
+    reach_mm = 2 * profile.limits.max_frame_rate_mm_per_s * profile.control_interval_s
+    if isinstance(device, TmclSpec) and device.stops_within_mm < reach_mm:
+        raise ClayhopError(
+            "Moves this short cannot keep up with max_frame_rate.",
+            f"Give at least {reach_mm:.3g} mm, or lower max_frame_rate.",
+            f"{key}.stops_within",
+        )
+
+
+def _check_text_protocol(key: str, device: TextSpec) -> None:
+    if not (protocol := device.commands):
+        raise ClayhopError("This key is missing.", 'Name a text protocol, such as "scpi".', f"{key}.protocol")
+    parts = [
+        *protocol.setup,
+        *protocol.quantities.values(),
+        *(getattr(protocol, name) for name in protocol.__struct_fields__),
+    ]
+    for part in (part for part in parts if isinstance(part, TextCommand | TextQuery)):
+        try:
+            groups = re.compile(part.reply).groups
+        except re.error as error:
+            raise ClayhopError(f"'{part.reply}' is no regular expression: {error}.", "Correct it.", key) from None
+        if isinstance(part, TextQuery) and (not groups or part.line > part.lines):
+            raise ClayhopError(
+                f"The reply to '{part.request}' gives no number.",
+                "Put it in (brackets), on a line within `lines`.",
+                key,
+            )
+
+
+def _device_for(role: str, name: str, profile: RigProfile) -> DeviceSpec:
+    if name not in profile.devices:
+        raise ClayhopError(f"There is no device '{name}'.", suggest(name, [*profile.devices, MANUAL]), f"roles.{role}")
+    return profile.devices[name]
+
+
+def _check_controls(roles: Roles, profile: RigProfile) -> None:
+    for role, action in _NEEDED_FOR.items():
+        name = getattr(roles, role)
+        if role == "valve" and name == HOLD_VOLUME:
+            name, action = roles.back_control, "hold_volume"
+        if name != MANUAL and not _can(_device_for(role, name, profile), action):
+            raise ClayhopError(f"The device '{name}' has no {action}.", 'Name another, or "manual".', f"roles.{role}")
+    if roles.cell_control == roles.back_control != MANUAL:
+        raise ClayhopError("One device cannot hold both pressures.", "Name another.", "roles.back_control")
+
+
+def _check_sensors(roles: Roles, profile: RigProfile) -> None:
+    for channel in CHANNELS:
+        source = getattr(roles, channel)
+        if source == MANUAL or (source == NONE and channel in ("back", "volume")):
+            continue
+        name, _, quantity = source.partition(".")
+        known = _quantities(_device_for(channel, name, profile))
+        if quantity not in known:
+            choices = [f"{name}.{each}" for each in known]
+            raise ClayhopError(f"'{source}' is not a quantity.", suggest(source, choices), f"roles.{channel}")

@@ -1,0 +1,110 @@
+"""Commands to a runner: files dropped into the run folder, answered in the event log."""
+
+import secrets
+import time
+from typing import Literal
+
+import msgspec
+
+from store._errors import ClayhopError, describe_os_error
+from store._files import replace_file
+from store._stamps import user_name
+from store.runs._event_log import EventFollower
+from store.runs._folder import RunFolder
+
+Action = Literal[
+    "pause",
+    "resume",
+    "stop",
+    "hop",
+    "take_point",
+    "discard_point",
+    "note",
+    "acknowledge",
+    "enter",
+    "skip",
+    "extend",
+    "edit",
+]
+
+# A command that waited longer was meant for a moment that has passed.
+STALE_AFTER_S = 20.0
+_POLL_S = 0.05
+_MAX_BYTES = 2**18
+
+
+class Command(msgspec.Struct):
+    """`sent_s` is on the PC's monotonic clock, which all its processes share and nobody can step."""
+
+    id: str
+    action: Action
+    sent_s: float
+    text: str = ""
+    user: str = ""
+    values: dict[str, float] = {}
+
+    @property
+    def is_stale(self) -> bool:
+        return not 0 <= time.monotonic() - self.sent_s <= STALE_AFTER_S
+
+
+def watching_only() -> ClayhopError:
+    return ClayhopError("You may watch this run but not control it.", "Ask to join the group that owns its folder.")
+
+
+def _drop_command(folder: RunFolder, action: Action, text: str, values: dict[str, float]) -> str:
+    command = Command(secrets.token_hex(6), action, time.monotonic(), text.encode(errors="replace").decode())
+    command.values = values
+    content = msgspec.json.encode(command)
+    if len(content) > _MAX_BYTES:
+        raise ClayhopError("The text is too long.", "Shorten it.")
+    try:
+        replace_file(folder.commands_path / f"{time.monotonic_ns():020}-{command.id}.json", content, durable=False)
+    except PermissionError:
+        raise watching_only() from None
+    except OSError as error:
+        raise describe_os_error(error) from None
+    return command.id
+
+
+def send_command(folder: RunFolder, action: Action, text: str = "", values: dict[str, float] | None = None) -> str:
+    """Waits for the runner's answer and returns it. Raises if it refuses."""
+    _require_runner(folder)
+    log = EventFollower(folder.events_path)
+    command_id = _drop_command(folder, action, text, values or {})
+    deadline_s = time.monotonic() + STALE_AFTER_S + 2
+    while time.monotonic() < deadline_s:
+        alive = folder.has_runner()
+        for event in log.refresh():
+            if event.data.get("command_id") == command_id:
+                if event.kind == "command_refused":
+                    raise ClayhopError(event.text)
+                return event.text
+        if not alive:
+            _require_runner(folder)
+        time.sleep(_POLL_S)
+    raise ClayhopError("The runner did not answer.", f"Check the run's status, and {folder.runner_log_path}.")
+
+
+def _require_runner(folder: RunFolder) -> None:
+    state = folder.read_status().state
+    if state == "interrupted":
+        raise ClayhopError("The run is interrupted: it has no runner.", "Resume it first.")
+    if state in ("finished", "stopped"):
+        raise ClayhopError(f"The run has already {state}.", "It can only be reviewed and exported.")
+
+
+def collect_commands(folder: RunFolder) -> list[Command]:
+    """Takes the waiting commands, oldest first. The sender is the file's owner, not what it claims."""
+    commands = []
+    for path in sorted(folder.commands_path.glob("[0-9]*.json")):
+        try:
+            about = path.stat()
+            content = path.read_bytes() if about.st_size <= _MAX_BYTES else b""
+            path.unlink()
+            command = msgspec.json.decode(content, type=Command)
+        except (OSError, msgspec.DecodeError, UnicodeDecodeError):
+            continue
+        command.user = user_name(about.st_uid)
+        commands.append(command)
+    return commands

@@ -1,0 +1,142 @@
+"""One run's folder: its files, its description and its state."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from store._errors import ClayhopError, describe_os_error
+from store._files import append_once, count_lines, replace_file
+from store._stamps import user_name
+from store._toml import dump_document, read_document
+from store.plans._plan import Plan
+from store.runs._closing import Closing, closing_event
+from store.runs._entries import LIVE_STATES, Event, Status
+from store.runs._event_log import decode_event, encode_event
+from store.runs._locks import is_locked
+from store.runs._manifest import Manifest, Outcome
+
+MANIFEST_FILE = "run.toml"
+READINGS_FILE = "readings.csv"
+EVENTS_FILE = "events.jsonl"
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """`review_elsewhere` keeps the edits to a sample out of the installation."""
+
+    path: Path
+    review_elsewhere: Path | None = None
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @property
+    def readings_path(self) -> Path:
+        return self.path / READINGS_FILE
+
+    @property
+    def events_path(self) -> Path:
+        return self.path / EVENTS_FILE
+
+    @property
+    def review_path(self) -> Path:
+        return self.review_elsewhere or self.path / "review.jsonl"
+
+    @property
+    def commands_path(self) -> Path:
+        return self.path / "commands"
+
+    @property
+    def checkpoint_path(self) -> Path:
+        return self.path / "checkpoint.json"
+
+    @property
+    def lock_path(self) -> Path:
+        return self.path / "runner.lock"
+
+    @property
+    def runner_log_path(self) -> Path:
+        return self.path / "runner.log"
+
+    @property
+    def _status_path(self) -> Path:
+        return self.path / "status.json"
+
+    def read_manifest(self) -> Manifest:
+        return read_document(self.path / MANIFEST_FILE, Manifest)
+
+    def write_outcome(self, outcome: Outcome) -> None:
+        self._amend_manifest(outcome=outcome)
+
+    def write_plan(self, plan: Plan) -> None:
+        self._amend_manifest(plan=plan)
+
+    def _amend_manifest(self, **changes: object) -> None:
+        manifest = msgspec.structs.replace(self.read_manifest(), **changes)
+        replace_file(self.path / MANIFEST_FILE, dump_document(manifest))
+
+    def check_logs(self) -> None:
+        """Raises if a log is missing or does not start as it should."""
+        mend = "Restore the file from a backup."
+        try:
+            with self.readings_path.open("rb") as readings, self.events_path.open("rb") as events:
+                if not readings.readline(4096).startswith(b"time_s,"):
+                    raise ClayhopError("The heading line is missing.", mend, str(self.readings_path))
+                if decode_event(events.readline(2**20)) is None:
+                    raise ClayhopError("The first event is unreadable.", mend, str(self.events_path))
+        except FileNotFoundError as error:
+            raise ClayhopError("The file is missing.", mend, error.filename) from None
+        except OSError as error:
+            raise describe_os_error(error) from None
+
+    def may_control(self) -> bool:
+        return os.access(self.commands_path if self.commands_path.exists() else self.path, os.W_OK, effective_ids=True)
+
+    def has_runner(self) -> bool:
+        return is_locked(self.lock_path)
+
+    def write_status(self, status: Status) -> None:
+        replace_file(self._status_path, msgspec.json.encode(status), durable=False)
+
+    def forget_pid(self) -> None:
+        """So that a new runner is not taken for the last one while it starts."""
+        self.write_status(msgspec.structs.replace(self._last_status(), state="running", pid=None))
+
+    def _last_status(self) -> Status:
+        try:
+            return msgspec.json.decode(self._status_path.read_bytes(), type=Status)
+        except (FileNotFoundError, msgspec.DecodeError, UnicodeDecodeError):
+            return Status(state="running")
+
+    def read_status(self, manifest: Manifest | None = None) -> Status:
+        """The runner's last word, with the state put right if the runner has gone."""
+        alive = self.has_runner()
+        status = self._last_status()
+        if alive and status.state in LIVE_STATES:
+            return status
+        # The runner writes the outcome before it lets go of the lock, so read it afterwards.
+        outcome = (manifest and manifest.outcome) or self.read_manifest().outcome
+        return msgspec.structs.replace(status, state=outcome.state if outcome else "interrupted", pid=None)
+
+    def count_readings(self) -> int:
+        return max(0, count_lines(self.readings_path) - 1)
+
+    def review_point(self, number: int, *, use: bool) -> None:
+        """Leaves a point out of the table or puts it back. The run's own logs stay as they are."""
+        kind, words = ("point_put_back", "put back") if use else ("point_left_out", "left out")
+        self._add_to_review(
+            Event(0.0, kind, f"Point {number} {words} in review.", user=user_name(), data={"number": number})
+        )
+
+    def record_closing(self, closing: Closing) -> None:
+        self._add_to_review(closing_event(closing, user_name()))
+
+    def _add_to_review(self, event: Event) -> None:
+        try:
+            self.review_path.parent.mkdir(parents=True, exist_ok=True)
+            append_once(self.review_path, encode_event(event))
+        except OSError as error:
+            raise describe_os_error(error) from None

@@ -1,0 +1,36 @@
+"""run.toml: what a run is, and how it ended."""
+
+from typing import Literal
+
+from store._schema import Table
+from store.plans._plan import Plan, Specimen
+from store.profiles._profile import RigProfile
+
+Origin = Literal["measured", "simulated", "imported", "published"]
+
+
+class Outcome(Table, frozen=True, kw_only=True):
+    state: Literal["finished", "stopped"]
+    reason: str
+    at: str
+
+
+class Imported(Table, frozen=True, kw_only=True):
+    file: str
+    layout: Literal["table", "points", "log"]
+    specimen: Specimen | None = None
+    consolidation_kpa: float | None = None
+
+
+class Manifest(Table, frozen=True, kw_only=True):
+    title: str
+    origin: Origin
+    source: str = ""
+    created: str
+    created_by: str = ""
+    software_version: str
+    speed: str = "1"
+    outcome: Outcome | None = None
+    imported: Imported | None = None
+    plan: Plan | None = None
+    rig: RigProfile | None = None

@@ -1,0 +1,236 @@
+import math
+
+import numpy as np
+import pytest
+
+from engine.analysis import _formulas as formulas
+from engine.reporting._analyses import ANALYSES
+from tests.tui.screens import sees
+from tui._app import ClayhopApp
+from tui._preferences import Preferences
+from tui.screens._finding import FindingScreen
+
+
+@pytest.mark.parametrize(
+    ("phi_u", "phi", "a", "phi_d"),
+    [(30, 20, "1", 25.605), (30, 20, "1/3", 30), (26, 17, "2/3", 23.745), (34, 17, "1.5", 23.670)],
+)
+def test_odenstad(clayhop, phi_u, phi, a, phi_d):
+    answer = clayhop("calc", "drained-angle", "--phi-u", phi_u, "--phi-true", phi, "--skempton-a", a, "--json")
+    assert answer.json["phi_d_deg"] == pytest.approx(phi_d, abs=0.0006)
+
+
+@pytest.mark.parametrize(
+    ("xs", "phi", "ratio"),
+    [(0, 15, 0.4834), (0, 35, 0.6391), (0.25, 15, 0.3626), (0.25, 35, 0.4793), (0.5, 15, 0.2417), (0.5, 35, 0.3196)],
+)
+def test_quasi_preconsolidation(clayhop, xs, phi, ratio):
+    found = clayhop("calc", "quasi-preconsolidation", "--phi", phi, "--xs", xs, "--json").json
+    assert (found["ratio"], found["ratio_by_equation_2"]) == pytest.approx((ratio, ratio), abs=0.00006)
+
+
+def test_crawfords_specimen_96_4_4():
+    assert formulas.obliquity_deg(6 - 0.55, 1.75) == pytest.approx(7.952, abs=0.0006)
+    assert formulas.crawford_phi_deg(6 - 0.55, 1.75, 3.84) == pytest.approx(17.04, abs=0.006)
+    assert formulas.obliquity_deg(2.46, 3.84) == pytest.approx(26, abs=0.01)
+    assert formulas.tangent_cohesion_kpa(2.46, 3.84, 17) == pytest.approx(0.67, abs=0.005)
+    assert formulas.schmertmann_phi_deg(3.84, 6) == pytest.approx(17.74, abs=0.006)
+    assert formulas.schmertmann_phi_deg(1.81, 3) == pytest.approx(16.79, abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("series", "k0"),
+    [
+        (
+            [
+                (1.00, 0.258, 1.059, 0.958),
+                (1.22, 0.378, 1.057, 0.948),
+                (1.42, 0.469, 1.057, 0.945),
+                (1.59, 0.57, 1.057, 0.945),
+            ],
+            0.763,
+        ),
+        (
+            [
+                (1.00, 0.399, 1.064, 0.899),
+                (1.21, 0.546, 1.064, 0.883),
+                (1.39, 0.686, 1.053, 0.887),
+                (1.58, 0.818, 1.055, 0.901),
+            ],
+            0.750,
+        ),
+        (
+            [
+                (1.00, 0.233, 0.744, 0.645),
+                (1.20, 0.35, 0.758, 0.651),
+                (1.41, 0.47, 0.732, 0.652),
+                (1.60, 0.59, 0.750, 0.652),
+            ],
+            0.745,
+        ),
+    ],
+)
+def test_k0_from_table_1_of_hall(series, k0):
+    """Each row is K, the shortening in cm of 8, and the first and last void ratios."""
+    changes_pct = [((1 + last) / (1 + first) / (1 - cm / 8) - 1) * 100 for _, cm, first, last in series]
+    assert formulas.k0_from_areas([row[0] for row in series], changes_pct) == pytest.approx(k0, abs=0.0006)
+
+
+def test_small_formulas():
+    assert formulas.at_start(100, 60, 20) == pytest.approx((0, 13.342), abs=0.0006)
+    assert formulas.at_start(100, 60, 0) == pytest.approx((30, 0))
+    assert formulas.plane_friction_deg(55) == 20
+    sine = math.sin(math.radians(formulas.beta_deg(365, 248)))
+    assert (1 + sine) / (2 * sine) == pytest.approx(365 / 248)
+
+
+def import_shear(clayhop, tmp_path, strain_pct, deviator_kpa, sigma3_kpa):
+    rows = np.column_stack(np.broadcast_arrays(strain_pct, deviator_kpa, sigma3_kpa))
+    np.savetxt(tmp_path / "shear.csv", rows, "%.5f", ",", header="strain (%),q (kPa),sigma3_eff (kPa)", comments="")
+    return clayhop("import", "shear.csv").folder
+
+
+def test_crawford_and_the_moduli_on_a_known_curve(clayhop, tmp_path):
+    kg = 98.0665
+    states = np.array([(0, 0, 6), (0.5, 1.75, 5.45), (0.6, 2.0, 5.35), (2.5, 3.84, 2.46), (10, 3.0, 1.2)])
+    strain_pct = np.linspace(0, 10, 401)
+    run = import_shear(
+        clayhop, tmp_path, strain_pct, *(np.interp(strain_pct, states[:, 0], column) * kg for column in states.T[1:])
+    )
+    found = clayhop("analyse", run, "crawford", "--json", "--units", "kg/cm2").json
+    assert found["phi_e_deg"] == pytest.approx(17.2, abs=0.15)
+    assert (found["true_cohesion_kgcm2"], found["hvorslev_coefficient"]) == pytest.approx((0.66, 0.11), abs=0.01)
+    assert "disputed" in found["warnings"][0]
+    shear = clayhop("analyse", run, "shear", "--json", "--criterion", "strain", "--strain", "0.5").json
+    assert (shear["skempton_a"], shear["initial_modulus_kpa"]) == pytest.approx((0.55 / 1.75, 350 * kg), rel=1e-3)
+    assert clayhop("analyse", run, "shear", "--json", "--criterion", "ratio").json["strain_pct"] == 10
+    by_hand = formulas.drained_angle_deg(26, 17, 3.54 / 3.84)
+    assert clayhop("analyse", run, "odenstad", "--phi-true", "17", "--json").json["phi_d_deg"] == pytest.approx(
+        by_hand, abs=0.01
+    )
+
+
+def test_doubtful_peaks_are_named_and_extension_keeps_its_sign(clayhop, tmp_path):
+    strain_pct = np.linspace(0, 10, 200)
+    rising = 100 * strain_pct / (strain_pct + 1)
+    for deviator_kpa, sigma3_kpa, words in (
+        (rising, 100, "no peak q"),
+        (rising + 50 * (np.arange(200) == 90), 100, "lone spike"),
+        (rising, 80 - rising, "at or below zero"),
+    ):
+        assert words in clayhop("summary", import_shear(clayhop, tmp_path, strain_pct, deviator_kpa, sigma3_kpa)).err
+    run = import_shear(clayhop, tmp_path, -strain_pct, -rising, 200)
+    assert clayhop("summary", run, "--json").json["peak_deviator_kpa"] == pytest.approx(-1000 / 11)
+    assert clayhop("analyse", run, "shear", "--json").json["stress_ratio"] == pytest.approx(200 / (200 - 1000 / 11))
+
+
+def test_the_published_tests(clayhop):
+    found = clayhop("analyse", "h13", "cfs", "--json").json
+    assert found["peaking_ratio"] == pytest.approx(0.5651 / 0.4272, abs=0.001)
+    assert found["twice_peak_cohesion_over_consolidation_pct"] == pytest.approx(200 * 0.5651 / 3.65, abs=0.01)
+    circles = clayhop("analyse", "no71", "circles", "--strain", "1.5", "--json").json
+    assert circles["phi_deg"] == pytest.approx(13.778, abs=0.001)
+    assert sum(row["residual_kpa"] for row in circles["rows"]) == pytest.approx(0, abs=1e-6)
+    assert any(row["residual_kpa"] for row in circles["rows"])
+
+
+def test_results_on_the_simulated_samples(clayhop):
+    def found(*arguments):
+        return clayhop(*arguments, "--json").json
+
+    assert found("analyse", "sim-kaolinite", "zero-strain")["phi_deg"] == 0
+    start = found("analyse", "sim-anisotropic", "zero-strain")
+    assert start["stress_ratio"] == pytest.approx(1.6, abs=0.02) and 5 < start["phi_deg"] < 13.7
+    assert found("analyse", "sim-after-creep", "zero-strain")["strain_pct"] > 0.3
+    (row,) = found("compare", "sim-level-high", "sim-level-low", "--what", "series", "--strains", "2.5")["rows"]
+    assert (row["cohesion_kpa"], row["phi_deg"]) == (pytest.approx(55, abs=2), pytest.approx(9.9, abs=0.5))
+    assert len(found("envelope", "sim-leda-multistage")["rows"]) == 4
+    assert found("envelope", "sim-leda-hold", "--through-origin")["cohesion_kpa"] == 0
+    assert found("analyse", "sim-leda-rates", "rates")["gain_per_tenfold_rate_kpa"] > 0
+    assert found("analyse", "sim-leda-hold", "holds")["rows"][0]["pore_rise_per_percent_kpa"] > 10
+    pair = ("compare", "sim-kaolinite", "sim-kaolinite-2kg")
+    low, high, between = sorted(
+        row["twice_peak_cohesion_kpa"] for row in found(*pair, "--what", "rutledge", "--pressures", "265 kPa")["rows"]
+    )
+    assert high == pytest.approx(math.sqrt(low * between), rel=0.01)
+    schmid = found(*pair, "--what", "schmid")
+    row = schmid["rows"][0]
+    fitted_kpa = schmid["schmid_a_kpa"] * math.exp(
+        schmid["schmid_b_per_percent"] * (row["water_content_pct"] - schmid["w0_pct"])
+    )
+    assert fitted_kpa == pytest.approx(row["half_deviator_kpa"])
+    pair = ("compare", "sim-kaolinite", "sim-anisotropic")
+    assert 0.55 < found(*pair, "--what", "k0")["k0"] < 0.8
+    assert max(row["shift_pct"] for row in found(*pair, "--shift", "consolidation")["rows"]) > 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("analyse sim-kaolinite crawford", "needs undrained"),
+        ("analyse sim-level-high cfs", "as a series"),
+        ("analyse sim-leda-hold ids", "has none"),
+        ("analyse h13 circles --strain 20", "Choose from 0.75"),
+        ("analyse h13 shear", "no readings"),
+        ("analyse h13 ids --shear 1", "does not take"),
+        ("analyse sim-leda-hold odenstad", "true angle"),
+        ("analyse sim-leda-hold shear --criterion strain", "needs one"),
+        ("envelope sim-leda-hold", "One circle"),
+        ("compare h13 no71 --what k0", "not known"),
+        ("compare sim-kaolinite sim-leda-hold --what schmid", "closing form"),
+        ("calc drained-angle --phi-u 15 --phi-true 20 --skempton-a 1", "phi-u: 15 is outside"),
+        ("calc drained-angle --phi-u 30 --phi-true 20 --skempton-a -1", "skempton-a"),
+        ("calc quasi-preconsolidation --phi 80", "phi: 80 is outside"),
+        ("calc quasi-preconsolidation --phi 20 --xs 2", "xs"),
+    ],
+)
+def test_what_does_not_fit_is_refused_with_what_would_serve(clayhop, arguments, words):
+    answer = clayhop(*arguments.split())
+    assert answer.code == 2 and words in answer.err
+
+
+RUNS_FOR = {
+    **dict.fromkeys(("cfs", "circles", "ids", "zero-strain"), ("sim-anisotropic",)),
+    **dict.fromkeys(("shear", "crawford", "odenstad", "holds"), ("sim-leda-hold",)),
+    **dict.fromkeys(("overlay", "k0"), ("sim-kaolinite", "sim-anisotropic")),
+    **dict.fromkeys(("rutledge", "schmid"), ("sim-kaolinite", "sim-kaolinite-2kg")),
+    "rates": ("sim-leda-rates",),
+    "envelope": ("sim-leda-multistage",),
+    "series": ("sim-level-high", "sim-level-low"),
+}
+
+
+async def test_every_analysis_can_be_tried_on_the_samples(store):
+    async with ClayhopApp(store).run_test(size=(80, 24)) as pilot:
+        for name, kind in ANALYSES.items():
+            screen = FindingScreen(
+                store, Preferences(), (name, kind.scope), [store.find(run) for run in RUNS_FOR.get(name, ())]
+            )
+            if name == "odenstad":
+                screen._texts["cfs_run"] = "sim-kaolinite"
+            await pilot.app.push_screen(screen)
+            await sees(pilot, "[chart 1]", "┫", "SIMULATED" if name in RUNS_FOR else "calculated")
+            for _ in range(len(screen._finding.plots) + 1):
+                screen.action_turn(1)
+            await sees(pilot, "[notes]", "Method:")
+            await pilot.app.pop_screen()
+
+
+async def test_runs_are_marked_compared_and_exported_by_keys(store, tmp_path):
+    async with ClayhopApp(store).run_test(size=(80, 24)) as pilot:
+        await sees(pilot, "no71")
+        await pilot.press("space", "space", "c")
+        await sees(pilot, "Compare 2 marked")
+        await pilot.press("enter")
+        await sees(pilot, "A h13", "B no71")
+        await pilot.press("o", *"phi", "enter")
+        await sees(pilot, "φ (°)")
+        await pilot.press("right")
+        await sees(pilot, "5.5: A 14.")
+        await pilot.press("e", "enter")
+        await sees(pilot, "Saved")
+        await pilot.press("escape", "escape", "home", "enter")
+        await sees(pilot, "Peak cohesion")
+        await pilot.press("a", *["down"] * 5, "enter")
+        await sees(pilot, "no readings of shear")
+    assert "published" in (tmp_path / "overlay.csv").read_text()

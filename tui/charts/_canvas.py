@@ -1,0 +1,73 @@
+"""Draws lines and markers in braille or blocks, between axes with ticks."""
+
+import itertools
+
+import numpy as np
+
+from tui.charts._geometry import Array, Axis, Series, joined, thin_line, thin_path
+from tui.charts._line import Line
+
+LABEL_CELLS = 7
+# For each dot of a cell, from its top left: its bit. Then the character for each sum of bits.
+_BRAILLE = np.array([[1, 8], [2, 16], [4, 32], [64, 128]]), np.array([" ", *map(chr, range(0x2801, 0x2900))])
+_BLOCKS = np.array([[1], [2]]), np.array(list(" ▀▄█"))
+# Markers in every cell would hide the curve that they lie on.
+_CELLS_BETWEEN_MARKERS = 3
+_NEVER_THINNED = "!x"
+
+
+def _label(value: float) -> str:
+    return f"{round(value, 9):z.5g}"
+
+
+class Canvas:
+    """Later series are drawn over earlier ones."""
+
+    def __init__(self, x_axis: Axis, y_axis: Axis, columns: int, rows: int, *, blocks: bool) -> None:
+        self._x_axis, self._y_axis, self._columns, self._rows = x_axis, y_axis, columns, rows
+        self._dot_bits, self._characters = _BLOCKS if blocks else _BRAILLE
+        self._bits = np.zeros((rows, columns), dtype=np.int64)
+        self._markers = np.full((rows, columns), "")
+        self._colours = np.full((rows, columns), "", dtype=object)
+
+    def draw(self, series: Series, x: Array, y: Array) -> None:
+        tall, wide = (1, 1) if series.marker else self._dot_bits.shape
+        across = self._x_axis.dots(x, self._columns * wide)
+        down = self._rows * tall - 1 - self._y_axis.dots(y, self._rows * tall)
+        if series.marker:
+            if len(x) > self._columns / 2 and series.marker not in _NEVER_THINNED:
+                kept = np.unique(across // _CELLS_BETWEEN_MARKERS, return_index=True)[1]
+                across, down = across[kept], down[kept]
+            self._markers[down, across], self._colours[down, across] = series.marker, series.colour
+            return
+        across, down = joined((thin_path if series.is_path else thin_line)(across, down)).T
+        cells = down // tall, across // wide
+        np.bitwise_or.at(self._bits, cells, self._dot_bits[down % tall, across % wide])
+        self._colours[cells] = series.colour
+
+    def lines(self, cursor_x: float | None, *, log_x: bool) -> list[Line]:
+        """The plot, its x axis, and the labels under that."""
+        cells = np.where(self._markers != "", self._markers, self._characters[self._bits])
+        if cursor_x is not None:
+            column = cells[:, int(self._x_axis.dots(np.array(cursor_x), self._columns))]
+            column[column == " "] = "│"
+        ticks = self._y_axis.ticks
+        rows = self._rows - 1 - self._y_axis.dots(np.array(ticks), self._rows)
+        labels = {row: f"{_label(tick)} " for row, tick in zip(rows.tolist(), ticks, strict=True)}
+        # A long label pushes the whole plot aside; cut short, it would be a wrong number.
+        width = max([LABEL_CELLS, *map(len, labels.values())])
+        lines: list[Line] = []
+        for row, (characters, colours) in enumerate(zip(cells.tolist(), self._colours.tolist(), strict=True)):
+            margin = f"{labels.get(row, ''):>{width}}{'┫' if row in labels else '┃'}"
+            pieces = itertools.groupby(zip(characters, colours, strict=True), key=lambda cell: cell[1])
+            lines.append([(margin, ""), *(("".join(cell for cell, _ in piece), colour) for colour, piece in pieces)])
+        return [*lines, *self._foot(width, log_x=log_x)]
+
+    def _foot(self, margin: int, *, log_x: bool) -> list[Line]:
+        rule, labels, ticks = ["━"] * self._columns, "", self._x_axis.ticks
+        for tick, column in zip(ticks, self._x_axis.dots(np.array(ticks), self._columns).tolist(), strict=True):
+            rule[column], text = "┳", _label(10**tick if log_x else tick)
+            start = min(margin + 1 + column - len(text) // 2, LABEL_CELLS + 2 + self._columns - len(text))
+            if start > len(labels):
+                labels = labels.ljust(start) + text
+        return [[(" " * margin + "┗" + "".join(rule), "")], [(labels, "")]]

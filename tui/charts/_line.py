@@ -1,0 +1,6 @@
+"""A line of styled text."""
+
+from collections.abc import Sequence
+
+# Pieces of text, each with a style by name.
+Line = Sequence[tuple[str, str]]

@@ -1,0 +1,126 @@
+"""Two charts for each stage of a run, or each step of a consolidation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from store._units import StressUnit
+from store.runs._entries import Event
+from store.runs._readings import Columns
+from tui._snapshot import Snapshot
+from tui.charts._geometry import Array, ChartSpec, Series
+
+_COLOUR = "bright_cyan"
+
+
+@dataclass(frozen=True)
+class Episode:
+    label: str
+    kind: str
+    start_s: float
+    events: list[Event]
+    end_s: float = math.inf
+
+
+def episodes(events: list[Event]) -> list[Episode]:
+    found: list[Episode] = []
+    for event in events:
+        last = found[-1] if found else None
+        is_next_step = (
+            event.kind == "drainage_opened" and last and any(each.kind == "consolidated" for each in last.events)
+        )
+        if event.kind == "stage_started":
+            kind = event.data["stage_kind"]
+            found.append(Episode(f"Stage {event.data['stage']}, {kind}", kind, event.time_s, []))
+        elif last and is_next_step:
+            label = f"{last.label.partition(',')[0]}, {event.data.get('stress_kpa', 0):.0f} kPa"
+            found.append(Episode(label, last.kind, event.time_s, [event]))
+        elif last:
+            last.events.append(event)
+    ends_s = [*(episode.start_s for episode in found[1:]), math.inf]
+    return [
+        Episode(each.label, each.kind, each.start_s, each.events, end_s)
+        for each, end_s in zip(found, ends_s, strict=False)
+    ]
+
+
+def _chart(
+    title: str, x_label: str, x: Array, y: Array, least_span: float, *, log_x: bool = False, marker: str = ""
+) -> ChartSpec:
+    series = [Series(x, y, _COLOUR, name=title.partition(" (")[0])]
+    return ChartSpec(
+        title, x_label, series + [Series(x, y, _COLOUR, marker)] * bool(marker), least_y_span=least_span, log_x=log_x
+    )
+
+
+def _from(episode: Episode, kind: str, columns: Columns) -> tuple[Event | None, Columns, Array]:
+    """The rows of an episode after an event, and their minutes since it."""
+    event = next((event for event in episode.events if event.kind == kind), None)
+    start_s = event.time_s if event else math.inf if kind else episode.start_s
+    ends_s = [each.time_s for each in episode.events if each.kind == "consolidated"]
+    rows = slice(*np.searchsorted(columns["time_s"], [start_s, min([*ends_s, episode.end_s])], "right"))
+    own = {name: values[rows] for name, values in columns.items()}
+    return event, own, (own["time_s"] - start_s) / 60
+
+
+def _event_values(episode: Episode, kind: str, *names: str) -> Array:
+    values = [[event.data[name] for name in names] for event in episode.events if event.kind == kind]
+    return np.array(values, dtype=float).reshape(-1, len(names)).T
+
+
+def _draining(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[ChartSpec, ChartSpec]:
+    opened, own, minutes = _from(episode, "drainage_opened", columns)
+    change_ml = ((opened.data["volume_mm3"] if opened else 0) - own["volume_mm3"]) / 1000
+    against_log = _chart("ΔV (mL)", "log time (min)", np.log10(minutes), change_ml, 0.05, log_x=True)
+    if episode.kind in ("anisotropic", "k0"):
+        ratio = own["sigma1_eff_kpa"] / np.maximum(own["cell_kpa"] - own["pore_kpa"], 1)
+        return _chart("K = σ1′/σ3′", "time (h)", minutes / 60, ratio, 0.1), against_log
+    return against_log, _chart("ΔV (mL)", "root time (√min)", np.sqrt(minutes), change_ml, 0.05)
+
+
+def _shearing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[ChartSpec, ChartSpec]:
+    _, own, minutes = _from(episode, "hold_started" if episode.kind == "hold" else "", columns)
+    strain_pct, deviator, span = own["strain_pct"], own["deviator_kpa"] / unit.kpa, 10 / unit.kpa
+    pore = _chart(f"u ({unit.label})", "strain (%)", strain_pct, own["pore_kpa"] / unit.kpa, span)
+    volume_ml = (own["volume_mm3"][:1] - own["volume_mm3"]) / 1000
+    if len(volume_ml) and np.ptp(volume_ml) > 0.02:
+        pore = _chart("ΔV (mL)", "strain (%)", strain_pct, volume_ml, 0.05)
+    if episode.kind == "hold":
+        return _chart("Strain (%)", "log time (min)", np.log10(minutes), strain_pct, 0.02, log_x=True), pore
+    if episode.kind == "rate_steps":
+        rates, steady_kpa = _event_values(episode, "rate_step", "rate_mm_per_min", "deviator_kpa")
+        steady = _chart(
+            f"Steady q ({unit.label})",
+            "rate (mm/min)",
+            np.log10(rates[::-1]),
+            steady_kpa[::-1] / unit.kpa,
+            span,
+            log_x=True,
+            marker="o",
+        )
+        return _chart(f"q ({unit.label})", "time (h)", minutes / 60, deviator, span), steady
+    return _chart(f"q ({unit.label})", "strain (%)", strain_pct, deviator, span), pore
+
+
+def _preparing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[ChartSpec, ChartSpec]:
+    _, own, minutes = _from(episode, "", columns)
+    if episode.kind == "dock":
+        travel = _chart("Displacement (mm)", "time (min)", minutes, own["displacement_mm"], 0.05)
+        return travel, _chart("Load (N)", "time (min)", minutes, own["load_n"], 5)
+    back_kpa, b_values = _event_values(episode, "b_check", "back_kpa", "b_value")
+    pore = _chart(f"u ({unit.label})", "time (h)", minutes / 60, own["pore_kpa"] / unit.kpa, 10 / unit.kpa)
+    return _chart("B", f"back pressure ({unit.label})", back_kpa / unit.kpa, b_values, 0.1, marker="o"), pore
+
+
+def stage_charts(run: Snapshot, unit: StressUnit, steps_back: int) -> tuple[ChartSpec, ChartSpec]:
+    """Counting back from the latest episode that has more to show than the other views."""
+    found = [episode for episode in episodes(run.events) if episode.kind != "cfs"]
+    if not found:
+        return ChartSpec("", why_empty="No stages have been recorded."), ChartSpec("", why_empty="")
+    episode = found[-1 - steps_back % len(found)]
+    is_shear = episode.kind in ("compress", "lower_cell", "hold", "rate_steps")
+    draw = _shearing if is_shear else _preparing if episode.kind in ("saturate", "dock") else _draining
+    left, right = draw(episode, run.columns, unit)
+    more = "  (4: earlier)" if len(found) > 1 else ""
+    return left.titled(f"{episode.label}: {left.title}"), right.titled(right.title + more)
