@@ -19,8 +19,8 @@ def _without_numbers(text: str) -> str:
     return re.sub(r"\d[\d.]*\d", "", text)
 
 
-class Desk:
-    """Asks for a change until the operator says that it is done. A new desk assumes nothing about the rig."""
+class ManualRoles:
+    """Asks for a change until the operator says that it is done. At first it assumes nothing about the rig."""
 
     def __init__(self, profile: RigProfile) -> None:
         roles = profile.roles

@@ -9,7 +9,7 @@ from store.profiles._profile import Calibrations
 from store.runs._entries import Reading
 
 if TYPE_CHECKING:
-    from rig._manual_roles import Desk
+    from rig._manual_roles import ManualRoles
 
 
 class Signals(NamedTuple):
@@ -39,7 +39,7 @@ class Rig(ABC):
     def __init__(self) -> None:
         self.problems: dict[str, str] = {}
         self.mishaps: list[tuple[str, str]] = []
-        self.desk: Desk | None = None
+        self.manual: ManualRoles | None = None
 
     @abstractmethod
     def read(self) -> Signals:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from rig._clock import Clock
-from rig._manual_roles import Desk
+from rig._manual_roles import ManualRoles
 from rig._roles import Rig, SetPoints, Signals
 from rig.drivers._dcon import DconModule
 from rig.drivers._device import Device, DeviceError
@@ -29,7 +29,7 @@ def make_device(spec: DeviceSpec, line: Line, tick_s: float) -> Device:
 class SerialRig(Rig):
     """A device that fails is named in `problems` and tried again on every tick; the others carry on."""
 
-    desk: Desk
+    manual: ManualRoles
 
     def __init__(self, profile: RigProfile, clock: Clock) -> None:
         assert profile.roles, "the profile was checked"
@@ -54,12 +54,12 @@ class SerialRig(Rig):
         self._write_problems: dict[str, str] = {}
         self._valve_open: bool | None = None
         self._back_kpa = math.nan
-        self.desk = Desk(profile)
+        self.manual = ManualRoles(profile)
 
     def read(self) -> Signals:
         self._read_problems = {}
         values = {name: self._read_device(name) for name in self.devices}
-        typed = self.desk.take_reading()
+        typed = self.manual.take_reading()
         signals = {
             channel: typed.get(channel, math.nan) if name == MANUAL else values.get(name, {}).get(quantity, math.nan)
             for channel, (name, quantity) in self._sources.items()
@@ -117,7 +117,7 @@ class SerialRig(Rig):
         roles, rate, is_open = self._roles, set_points.frame_set_mm_per_s, set_points.drain_open
         self._write_problems = {}
         self._back_kpa = math.nan if is_open else set_points.back_set_kpa
-        self.desk.want(set_points)
+        self.manual.want(set_points)
         self.command(roles.frame, lambda frame: frame.drive(rate, self._clock.now_s))
         if not is_open:
             self._turn_valve(is_open=False)

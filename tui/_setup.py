@@ -5,7 +5,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from engine.commissioning._idle_rig import Workbench
+from engine.commissioning._idle_rig import IdleRig
 from engine.runner._launch import create_run, start_runner
 from rig.sim._soil import Simulation, make_simulation, read_simulation, simulation_files
 from store._catalog import Store
@@ -32,12 +32,12 @@ def load_profile(store: Store, name_or_path: str) -> RigProfile:
     return read_profile(find_profile(store, name_or_path))
 
 
-def open_workbench(store: Store, name_or_path: str) -> Workbench:
+def open_idle_rig(store: Store, name_or_path: str) -> IdleRig:
     path = find_profile(store, name_or_path)
     profile = read_profile(path)
     if (run := store.unfinished_run_on(profile.name)) and run.is_live:
         raise ClayhopError(f"The rig is busy: {run.folder.name} is {run.state} on it.", "Watch that run instead.")
-    return Workbench(profile, path)
+    return IdleRig(profile, path)
 
 
 def usual_speed(profile: RigProfile) -> str:

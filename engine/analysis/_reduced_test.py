@@ -89,7 +89,7 @@ class Shear:
 
 
 @dataclass(frozen=True)
-class Record:
+class ReducedTest:
     """`consolidation` is the data of the event that ended the last consolidation before shear."""
 
     name: str

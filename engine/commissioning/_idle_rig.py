@@ -45,7 +45,7 @@ def check_channel(channel: str) -> str:
     return channel
 
 
-class Workbench:
+class IdleRig:
     """Holds the rig's ports until it is closed. One thread at a time may use it; any may set or clear `cancelled`."""
 
     def __init__(self, profile: RigProfile, path: Path) -> None:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.analysis import _formulas as formulas
-from engine.analysis._reduced_test import Record, Shear
-from engine.reporting._reduced_runs import record_of
+from engine.analysis._reduced_test import ReducedTest, Shear
+from engine.reporting._reduced_runs import reduced_test_of
 from engine.reporting._results import RunResults
 from store._errors import ClayhopError
 from store._stamps import now_utc, software_version
@@ -63,7 +63,7 @@ def _group(name: str, rows: list[list[Field]]) -> str:
     return "".join(",".join('"' + str(cell).replace('"', '""') + '"' for cell in line) + "\r\n" for line in lines)
 
 
-def _stage_fields(run: RunResults, record: Record, shear: Shear, number: int) -> list[Field]:
+def _stage_fields(run: RunResults, record: ReducedTest, shear: Shear, number: int) -> list[Field]:
     failure, columns, manifest = shear.failure(), run.readings(), run.manifest
     size = manifest.plan.specimen if manifest.plan else manifest.imported.specimen if manifest.imported else None
     start = int(np.argmax(columns["time_s"] >= shear.time_s[0])) if math.isfinite(shear.time_s[0]) else 0
@@ -92,7 +92,7 @@ def _stage_fields(run: RunResults, record: Record, shear: Shear, number: int) ->
 
 
 def ags_text(run: RunResults, identity: SampleIdentity) -> str:
-    record = record_of(run)
+    record = reduced_test_of(run)
     kinds = {shear.kind for shear in record.shears}
     if kinds not in ({"drained"}, {"undrained"}):
         raise ClayhopError(

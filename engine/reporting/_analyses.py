@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from engine.analysis.findings import _calculators, _of_cfs, _of_several, _of_shear
 from engine.analysis.findings._finding import Finding, Options, Value
-from engine.reporting._reduced_runs import record_of
+from engine.reporting._reduced_runs import reduced_test_of
 from engine.reporting._results import RunResults
 from store._catalog import Store
 from store._errors import ClayhopError, suggest
@@ -110,10 +110,10 @@ def find(store: Store, name: str, scope: Scope, folders: Sequence[RunFolder], te
         raise ClayhopError(f"The {name} analysis does not take it.", "Leave it out.", unused[0])
     options = decode_table({key: _typed(key, text) for key, text in given.items()}, Options)
     runs = [RunResults(folder) for folder in dict.fromkeys(folders)]
-    records = sources = [record_of(run) for run in runs]
+    records = sources = [reduced_test_of(run) for run in runs]
     doubts = []
     if options.cfs_run and options.phi_true_deg is None:
-        lender = record_of(RunResults(store.find(options.cfs_run)))
+        lender = reduced_test_of(RunResults(store.find(options.cfs_run)))
         options, sources = replace(options, phi_true_deg=lender.strongest_row.phi_deg), [*records, lender]
         doubts = [
             f"The true angle is φ at the greatest strength of {lender.name}.",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.analysis._reduced_test import Record, Shear, ShearKind
+from engine.analysis._reduced_test import ReducedTest, Shear, ShearKind
 from engine.analysis.cfs._trace import Array
 from engine.reporting._results import RunResults
 from store.plans._plan import Cfs
@@ -90,12 +90,12 @@ def peak_of(run: RunResults) -> tuple[tuple[float, float, float] | None, list[st
     return max(((p.deviator_kpa, p.strain_pct, p.sigma1_eff_kpa - p.deviator_kpa) for p in accepted), default=None), []
 
 
-def record_of(run: RunResults) -> Record:
+def reduced_test_of(run: RunResults) -> ReducedTest:
     manifest, shears = run.manifest, _shears(run)
     specimen = manifest.plan.specimen if manifest.plan else None
     told_kpa = manifest.imported.consolidation_kpa if manifest.imported else None
     at_start_kpa = float(shears[0].sigma3_eff_kpa[0] + shears[0].deviator_kpa[0]) if shears else 0.0
-    return Record(
+    return ReducedTest(
         name=run.folder.name,
         origin=manifest.origin,
         corrections=run.corrections,

@@ -8,7 +8,7 @@ from typing import Any
 from engine.analysis.findings import _of_cfs, _of_shear
 from engine.analysis.findings._finding import Finding, Options, Plot, line
 from engine.reporting._finding_text import axis_label, note_lines, table_of, value_lines
-from engine.reporting._reduced_runs import record_of
+from engine.reporting._reduced_runs import reduced_test_of
 from engine.reporting._results import RunResults
 from store._errors import ClayhopError
 from store._schema import encode_table
@@ -38,7 +38,7 @@ td.number, th.number { text-align: right; font-variant-numeric: tabular-nums } s
 
 
 def _findings(run: RunResults, strains_pct: Sequence[float] | None) -> list[Finding]:
-    record, options = record_of(run), Options(strains_pct=tuple(strains_pct or ()))
+    record, options = reduced_test_of(run), Options(strains_pct=tuple(strains_pct or ()))
     if record.why_no_table:
         findings = [_of_shear.shear_test(record, Options(shear=number)) for number in range(1, len(record.shears) + 1)]
         for number, finding in enumerate(findings, 1):

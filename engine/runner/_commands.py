@@ -20,7 +20,7 @@ _ALLOWED_WHILE = {
 }
 
 
-class Orders:
+class CommandHandler:
     def __init__(self, sequencer: Sequencer, rig: Rig, save_plan: Callable[[Plan], None]) -> None:
         self._sequencer, self._rig, self._save_plan = sequencer, rig, save_plan
 
@@ -32,12 +32,12 @@ class Orders:
         except ClayhopError as error:
             kind, text = "command_refused", str(error)
         data = {"command_id": command.id, "action": command.action}
-        self._sequencer.bench.events.append(Event(self._sequencer.time_s, kind, text, user=command.user, data=data))
+        self._sequencer.test.events.append(Event(self._sequencer.time_s, kind, text, user=command.user, data=data))
         return kind != "command_refused"
 
     def _carry_out(self, command: Command, cannot_resume: str) -> str:
         sequencer, words = self._sequencer, command.action.replace("_", " a ")
-        plan, index = sequencer.bench.plan, sequencer.stage_index
+        plan, index = sequencer.test.plan, sequencer.stage_index
         if command.is_stale:
             raise ClayhopError(f"The command to {words} waited too long and was dropped.", "Send it again.")
         if sequencer.state not in _ALLOWED_WHILE.get(command.action, LIVE_STATES):
@@ -48,12 +48,12 @@ class Orders:
             case "note":
                 return command.text
             case "acknowledge":
-                sequencer.bench.carried.notices.clear()
+                sequencer.test.conditions.notices.clear()
                 return "The notices were acknowledged."
             case "enter":
-                if not self._rig.desk:
+                if not self._rig.manual:
                     raise ClayhopError("This rig has no manual role.")
-                return self._rig.desk.enter(command.values, command.text)
+                return self._rig.manual.enter(command.values, command.text)
             case "pause":
                 sequencer.halt("paused")
                 return "Paused: the frame is stopped and the stresses are held."
@@ -83,10 +83,10 @@ class Orders:
         return "Resumed."
 
     def _change_plan(self, plan: Plan) -> str:
-        bench = self._sequencer.bench
-        if errors := check_plan(plan, bench.profile).errors:
+        test = self._sequencer.test
+        if errors := check_plan(plan, test.profile).errors:
             raise errors[0]
-        text = describe_changes(bench.plan, plan)
+        text = describe_changes(test.plan, plan)
         try:
             self._save_plan(plan)
         except OSError as error:

@@ -2,15 +2,15 @@
 
 import math
 
-from engine.stages._live_test import Bench
+from engine.stages._live_test import LiveTest
 
 # A loose cable must not fill the log.
 _REPEAT_AFTER_S = 600.0
 
 
 class Incidents:
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
+    def __init__(self, test: LiveTest) -> None:
+        self._test = test
         self._told_s: dict[str, float] = {}
         self._trouble = ""
         self._trouble_since_s = 0.0
@@ -19,7 +19,7 @@ class Incidents:
         if kind == "notice" and time_s - self._told_s.get(subject, -math.inf) < _REPEAT_AFTER_S:
             return
         self._told_s[subject] = time_s
-        self._bench.notice(time_s, subject, text, kind)
+        self._test.notice(time_s, subject, text, kind)
 
     def trouble_lasted_s(self, time_s: float, trouble: str) -> float:
         """Follows a spell of device or sensor trouble, and gives notice when it ends."""

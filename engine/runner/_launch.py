@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping
 from pathlib import Path
 
-from engine.commissioning._idle_rig import Workbench
+from engine.commissioning._idle_rig import IdleRig
 from engine.plans._check import check_plan
 from rig._clock import parse_speed
 from store._catalog import Store
@@ -64,8 +64,8 @@ def create_run(
         return store.create(manifest, events, rig_files)
     with store.one_at_a_time():
         require_free(store, profile)
-        with contextlib.closing(Workbench(profile, Path())) as bench:
-            bench.require_working()
+        with contextlib.closing(IdleRig(profile, Path())) as idle_rig:
+            idle_rig.require_working()
         return store.create(manifest, events, rig_files)
 
 

@@ -6,7 +6,7 @@ import time
 import traceback
 
 from engine.runner._alarms import Alarms
-from engine.runner._commands import Orders
+from engine.runner._commands import CommandHandler
 from engine.runner._recorder import Recorder
 from engine.runner._recovery import last_reading_s, read_saved
 from engine.runner._sequencer import Sequencer
@@ -46,7 +46,7 @@ class Runner:
         self._sequencer = Sequencer(
             manifest.plan, self._profile, self._clock.now_s, saved.checkpoint if saved else None
         )
-        self._orders = Orders(self._sequencer, self._rig, folder.write_plan)
+        self._commands = CommandHandler(self._sequencer, self._rig, folder.write_plan)
         self._alarms = Alarms(self._profile.alarms.command, folder.name)
         self._attend_at_s = self._commit_at_s = self._checkpoint_at_s = 0.0
         self._wall_offset_s = time.time() - uptime_s()
@@ -55,7 +55,7 @@ class Runner:
             gap_s = max(0.0, saved.moment.run_time_now_s() - (saved.moment.run_s if waits else left_s))
             text = f"A new runner took over, after a gap of {format_duration(gap_s)}."
             self._sequencer.incidents.notice(self._clock.now_s, "restart", text, "restarted")
-            self._sequencer.bench.events[-1].data = {"gap_s": round(gap_s, 1), "last_reading_s": left_s}
+            self._sequencer.test.events[-1].data = {"gap_s": round(gap_s, 1), "last_reading_s": left_s}
 
     def run(self) -> None:
         """Returns when the run ends, or when `leave_because` is set; the run is then interrupted."""
@@ -82,21 +82,21 @@ class Runner:
         signals = rig.read()
         reading = calibrate(self._clock.now_s, signals, self._profile.calibrations)
         try:
-            reading = sequencer.step(reading, rig.problems, held_up=bool(rig.desk and rig.desk.holds_up_the_stage))
+            reading = sequencer.step(reading, rig.problems, held_up=bool(rig.manual and rig.manual.holds_up_the_stage))
         except Exception as error:
             if sequencer.state != "faulted":
                 traceback.print_exc()
             sequencer.trip(f"An error in clayhop: {error!r}. runner.log has the details.")
-        if sequencer.outputs:
-            rig.apply(sequencer.outputs.applied)
-        self._recorder.record(sequencer, reading, signals, regardless=bool(sequencer.bench.events))
-        if sequencer.bench.events or wall_s >= self._commit_at_s:
+        if sequencer.interlock:
+            rig.apply(sequencer.interlock.applied)
+        self._recorder.record(sequencer, reading, signals, regardless=bool(sequencer.test.events))
+        if sequencer.test.events or wall_s >= self._commit_at_s:
             self._commit()
         elif attend:
             self._recorder.publish(self._status())
 
     def obey(self, command: Command) -> bool:
-        obeyed = self._orders.obey(command, self._recorder.disk_problem)
+        obeyed = self._commands.obey(command, self._recorder.disk_problem)
         if obeyed and command.action == "resume" and command.text and self._profile.is_simulated:
             with contextlib.suppress(ClayhopError):
                 self._clock.speed, self._speed = parse_speed(command.text), command.text
@@ -120,7 +120,7 @@ class Runner:
 
     def _commit(self) -> None:
         sequencer, wall_s = self._sequencer, time.monotonic()
-        events, sequencer.bench.events = sequencer.bench.events, []
+        events, sequencer.test.events = sequencer.test.events, []
         self._recorder.log(events)
         self._commit_at_s = wall_s + _COMMIT_EVERY_S
         checkpoint = None
@@ -137,12 +137,12 @@ class Runner:
     def _leave(self) -> None:
         sequencer = self._sequencer
         with contextlib.closing(self._recorder), contextlib.closing(self._rig), contextlib.closing(self._clock):
-            if sequencer.outputs:
-                sequencer.outputs.stop_frame()
-                self._rig.apply(sequencer.outputs.applied)
+            if sequencer.interlock:
+                sequencer.interlock.stop_frame()
+                self._rig.apply(sequencer.interlock.applied)
             if sequencer.is_live:
                 text = f"Interrupted by {self.leave_because}: the frame is stopped and the pressures are held."
-                sequencer.bench.log(sequencer.time_s, "interrupted", text)
+                sequencer.test.log(sequencer.time_s, "interrupted", text)
             self._commit()
             if sequencer.state == "finished" or sequencer.state == "stopped":
                 reason = sequencer.end_reason or f"{sequencer.state.capitalize()} as its runner was cut off."
@@ -150,9 +150,9 @@ class Runner:
             self._recorder.publish(self._status())
 
     def _status(self) -> Status:
-        sequencer, desk = self._sequencer, self._rig.desk
+        sequencer, manual = self._sequencer, self._rig.manual
         progress = sequencer.stage.progress(sequencer.time_s)
-        if sequencer.outputs and sequencer.outputs.on_the_way:
+        if sequencer.interlock and sequencer.interlock.on_the_way:
             progress.timer.waiting_for = "the pressures to ramp"
         return Status(
             state=sequencer.state,
@@ -162,8 +162,8 @@ class Runner:
             time_s=sequencer.time_s,
             speed=self._speed,
             fault=sequencer.fault,
-            notices=list(sequencer.bench.carried.notices.values()),
-            instructions=desk.instructions() if desk else [],
+            notices=list(sequencer.test.conditions.notices.values()),
+            instructions=manual.instructions() if manual else [],
             reading_due_in_s=sequencer.reading_due_s - sequencer.time_s if self._profile.typed_channels else None,
             progress=progress,
         )

@@ -8,11 +8,11 @@ import msgspec
 
 from engine.reduction._corrections import Shape
 from engine.runner._incidents import Incidents
-from engine.safety._interlock import Outputs
+from engine.safety._interlock import Interlock
 from engine.safety._limits import find_breach
 from engine.safety._plant_watch import PlantWatch
 from engine.safety._sensor_guard import SensorGuard
-from engine.stages._live_test import Bench, Carried, Stresses
+from engine.stages._live_test import Conditions, LiveTest, Stresses
 from engine.stages._registry import make_stage
 from engine.stages._stage import Stage, StuckError
 from rig._roles import SetPoints
@@ -31,7 +31,7 @@ class Checkpoint(msgspec.Struct):
     """All that a new runner needs to carry on. There is no `stage_state` until the rig has been read."""
 
     time_s: float
-    carried: Carried
+    conditions: Conditions = msgspec.field(name="carried")
     state: RunState = "running"
     fault: str = ""
     stage_index: int = 0
@@ -39,12 +39,12 @@ class Checkpoint(msgspec.Struct):
 
 
 class Sequencer:
-    """`outputs` is None until the rig has been read, and nothing is sent to it before that."""
+    """`interlock` is None until the rig has been read, and nothing is sent to it before that."""
 
     def __init__(self, plan: Plan, profile: RigProfile, time_s: float, saved: Checkpoint | None) -> None:
-        start = saved or Checkpoint(time_s, Carried(Shape.of(plan.specimen), SetPoints(drain_open=False)))
-        self.bench = Bench(plan, profile, start.carried)
-        self.incidents = Incidents(self.bench)
+        start = saved or Checkpoint(time_s, Conditions(Shape.of(plan.specimen), SetPoints(drain_open=False)))
+        self.test = LiveTest(plan, profile, start.conditions)
+        self.incidents = Incidents(self.test)
         self.time_s = time_s
         self.state = start.state
         self.fault = start.fault
@@ -53,7 +53,7 @@ class Sequencer:
         self.stresses = Stresses()
         self.reading: Reading | None = None
         self.reading_due_s = time_s
-        self.outputs: Outputs | None = None
+        self.interlock: Interlock | None = None
         self._guard = SensorGuard(profile)
         self._enough = 1 if profile.waits_for_typing else _READINGS_TO_BELIEVE
         self._whole_count = self._breach_count = 0
@@ -67,7 +67,7 @@ class Sequencer:
 
     @property
     def _wanted(self) -> SetPoints:
-        return self.bench.carried.set_points
+        return self.test.conditions.set_points
 
     @property
     def is_live(self) -> bool:
@@ -75,11 +75,11 @@ class Sequencer:
 
     @property
     def stage_kind(self) -> str:
-        return stage_kind(self.bench.plan.stages[self.stage_index])
+        return stage_kind(self.test.plan.stages[self.stage_index])
 
     def checkpoint(self) -> Checkpoint:
         stage_state = self.stage.state if self._has_begun else None
-        return Checkpoint(self.time_s, self.bench.carried, self.state, self.fault, self.stage_index, stage_state)
+        return Checkpoint(self.time_s, self.test.conditions, self.state, self.fault, self.stage_index, stage_state)
 
     def step(self, sensed: Reading, problems: Mapping[str, str], *, held_up: bool = False) -> Reading:
         """One tick. Gives the reading as it was used. `held_up` means that an instruction awaits the operator."""
@@ -89,21 +89,21 @@ class Sequencer:
         if problems or self._trouble or not is_whole:
             self._follow_trouble(problems)
         if held_up:
-            self.bench.acted_s = self.time_s
-        if self.outputs:
-            self._plant.count_travel(self.outputs.applied, 0.0 if held_up else tick_s)
+            self.test.acted_s = self.time_s
+        if self.interlock:
+            self._plant.count_travel(self.interlock.applied, 0.0 if held_up else tick_s)
         if is_whole:
             self._use(reading, tick_s, may_step=not (held_up or self._trouble))
-        if self.outputs and self.state != "faulted":
-            self.outputs.follow(self._wanted, tick_s)
-            if self._trouble or (held_up and not self.bench.profile.is_manual("frame")):
-                self.outputs.stop_frame()
+        if self.interlock and self.state != "faulted":
+            self.interlock.follow(self._wanted, tick_s)
+            if self._trouble or (held_up and not self.test.profile.is_manual("frame")):
+                self.interlock.stop_frame()
         return reading
 
     def _follow_trouble(self, problems: Mapping[str, str]) -> None:
         sensors = self._guard.take_problems()
         self._trouble = " ".join([f"Device {name}, {why}" for name, why in problems.items()] or sensors)
-        if self.incidents.trouble_lasted_s(self.time_s, self._trouble) >= self.bench.profile.safety.silence_s:
+        if self.incidents.trouble_lasted_s(self.time_s, self._trouble) >= self.test.profile.safety.silence_s:
             self.trip(f"{self._trouble} Resume when it is mended.")
 
     def _use(self, reading: Reading, tick_s: float, *, may_step: bool) -> None:
@@ -111,13 +111,13 @@ class Sequencer:
         self._whole_count += 1
         if self._whole_count < self._enough:
             return
-        outputs = self.outputs or self._take_over(reading)
+        interlock = self.interlock or self._take_over(reading)
         self.stresses = self.stage.observe(reading)
-        self._check(reading, outputs)
+        self._check(reading, interlock)
         # A typed reading stands for the time since the last, but a night away must not become one great step.
         step_s = min(reading.time_s - self._stepped_s, _LONGEST_STEP_S) if self._enough == 1 else tick_s
         self._stepped_s = reading.time_s
-        if not may_step or outputs.on_the_way:
+        if not may_step or interlock.on_the_way:
             return
         if self.state == "paused":
             self.stage.hold(reading, step_s)
@@ -126,19 +126,19 @@ class Sequencer:
                 self.stage.step(reading, step_s)
             except StuckError as error:
                 self.trip(str(error))
-            if self.bench.events and math.isnan(self.stresses.strain_pct):
+            if self.test.events and math.isnan(self.stresses.strain_pct):
                 self.stresses = self.stage.observe(reading)  # so that a shear's first row is its zero
             if self.stage.done:
                 self.next_stage()
         if self._enough == 1:
             self.reading_due_s = self.time_s + self.stage.typing_interval_s(self.time_s)
 
-    def _breach(self, reading: Reading, outputs: Outputs) -> str:
-        is_confined = self.stage.is_confined and not outputs.on_the_way
-        return find_breach(reading, self.bench.profile.limits, is_confined=is_confined)
+    def _breach(self, reading: Reading, interlock: Interlock) -> str:
+        is_confined = self.stage.is_confined and not interlock.on_the_way
+        return find_breach(reading, self.test.profile.limits, is_confined=is_confined)
 
-    def _check(self, reading: Reading, outputs: Outputs) -> None:
-        breach = self._breach(reading, outputs)
+    def _check(self, reading: Reading, interlock: Interlock) -> None:
+        breach = self._breach(reading, interlock)
         self._breach_count = self._breach_count + 1 if breach else 0
         if self._breach_count >= self._enough:
             self.trip(breach)
@@ -146,82 +146,82 @@ class Sequencer:
             self._watch_at_s = reading.time_s + _WATCH_EVERY_S
             for channel, text in self._guard.take_spikes().items():
                 self.incidents.notice(reading.time_s, f"{channel} spike", text)
-            if cause := self._plant.check(reading, outputs.applied, steering=math.isfinite(self.stresses.target_kpa)):
+            if cause := self._plant.check(reading, interlock.applied, steering=math.isfinite(self.stresses.target_kpa)):
                 self.trip(cause)
 
-    def _take_over(self, found: Reading) -> Outputs:
+    def _take_over(self, found: Reading) -> Interlock:
         wanted = self._wanted
         if not self._has_begun:
             wanted.cell_set_kpa, wanted.back_set_kpa = max(found.cell_kpa, 0.0), max(found.back_kpa, 0.0)
-            self._has_begun, self.bench.carried.at = True, found
+            self._has_begun, self.test.conditions.at = True, found
             self._begin_stage()
-        self.outputs = outputs = Outputs(self.bench.profile, wanted, found)
-        if outputs.on_the_way:
+        self.interlock = interlock = Interlock(self.test.profile, wanted, found)
+        if interlock.on_the_way:
             text = (
                 f"Found {found.cell_kpa:.1f} kPa in the cell and {found.back_kpa:.1f} kPa of back pressure, not "
                 f"{wanted.cell_set_kpa:.1f} and {wanted.back_set_kpa:.1f}. "
                 "They are ramped back before the stage goes on."
             )
             self.incidents.notice(self.time_s, "pressures", text, "pressures_lost")
-        return outputs
+        return interlock
 
     def trip(self, cause: str) -> None:
         """The safe state: frame stopped, pressures held. The first cause is kept."""
         if self.state in ("running", "paused"):
             self.fault = cause
             self.halt("faulted")
-            self.bench.log(self.time_s, "fault", f"Safe state. {cause}")
+            self.test.log(self.time_s, "fault", f"Safe state. {cause}")
 
     def halt(self, state: RunState) -> None:
         self.state = state
         self._wanted.frame_set_mm_per_s, self._wanted.winding = 0.0, ""
-        if self.outputs:
-            self.outputs.stop_frame()
+        if self.interlock:
+            self.interlock.stop_frame()
 
     def resume(self) -> None:
         if self._trouble:
             raise ClayhopError("Cannot resume.", self._trouble)
-        if self.reading and self.outputs:
-            if breach := self._breach(self.reading, Outputs(self.bench.profile, self._wanted, self.reading)):
+        if self.reading and self.interlock:
+            if breach := self._breach(self.reading, Interlock(self.test.profile, self._wanted, self.reading)):
                 raise ClayhopError("Cannot resume.", breach)
             if self.state == "faulted":
                 self._take_over(self.reading)
         self.state, self.fault, self.reading_due_s = "running", "", self.time_s
-        self._plant = PlantWatch(self.bench.profile, self.bench.carried.shape.area_mm2)
+        self._plant = PlantWatch(self.test.profile, self.test.conditions.shape.area_mm2)
         self.stage.restart(self.time_s)
 
     def _make_stage(self, saved: object = None) -> Stage[Any, Any]:
-        self._plant = PlantWatch(self.bench.profile, self.bench.carried.shape.area_mm2)
-        return make_stage(self.bench.plan.stages[self.stage_index], self.bench, self.time_s, saved)
+        self._plant = PlantWatch(self.test.profile, self.test.conditions.shape.area_mm2)
+        return make_stage(self.test.plan.stages[self.stage_index], self.test, self.time_s, saved)
 
     def _begin_stage(self) -> None:
         self.stage = self._make_stage()
         number = self.stage_index + 1
-        text = f"Stage {number} of {len(self.bench.plan.stages)}: {self.stage_kind}."
-        self.bench.log(self.time_s, "stage_started", text, stage=number, stage_kind=self.stage_kind)
+        text = f"Stage {number} of {len(self.test.plan.stages)}: {self.stage_kind}."
+        self.test.log(self.time_s, "stage_started", text, stage=number, stage_kind=self.stage_kind)
 
     def change_plan(self, plan: Plan) -> None:
         """The present stage goes on from where it is, under its new settings."""
-        self.bench.plan = plan
+        self.test.plan = plan
         self.stage = self._make_stage(msgspec.to_builtins(self.stage.state))
 
     def end_stage(self) -> None:
-        if self.reading and self.outputs:
+        if self.reading and self.interlock:
             self.stage.leave(self.reading)
-            shape, number = self.bench.carried.shape, self.stage_index + 1
+            shape, number = self.test.conditions.shape, self.stage_index + 1
             text = f"Stage {number} ends: {shape.describe()}."
-            self.bench.log(self.time_s, "stage_ended", text, stage=number, **msgspec.structs.asdict(shape))
+            self.test.log(self.time_s, "stage_ended", text, stage=number, **msgspec.structs.asdict(shape))
 
     def next_stage(self) -> None:
-        if not self.outputs:
+        if not self.interlock:
             raise ClayhopError("The rig has not been read yet.", "Try again when it has.")
         self.end_stage()
         wanted = self._wanted
         wanted.frame_set_mm_per_s, wanted.winding, self.reading_due_s = 0.0, "", self.time_s
-        if self.stage_index + 1 < len(self.bench.plan.stages):
+        if self.stage_index + 1 < len(self.test.plan.stages):
             self.stage_index += 1
             self._begin_stage()
             return
         self.halt("finished")
         self.end_reason = "Every stage is complete."
-        self.bench.log(self.time_s, "finished", "Finished: the frame is stopped and the pressures are held.")
+        self.test.log(self.time_s, "finished", "Finished: the frame is stopped and the pressures are held.")

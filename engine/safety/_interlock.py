@@ -9,7 +9,7 @@ _SLACK = 1.05
 _SAME_KPA = 1.0
 
 
-class Outputs:
+class Interlock:
     def __init__(self, profile: RigProfile, wanted: SetPoints, found: Reading) -> None:
         """Starts from the pressures that the rig has. A steady offset of a sensor is no reason to move a pump."""
         self._rate_kpa_per_s = profile.apparatus.pressure_rate_kpa_per_s * _SLACK

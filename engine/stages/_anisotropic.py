@@ -36,44 +36,44 @@ class _LoadedStage(Stage[Spec, LoadedState]):
 
     def _begin(self, reading: Reading, step_s: float, back_kpa: float | None) -> bool:
         """The back pressure on, and the piston docked."""
-        bench, state = self.bench, self.state
+        test, state = self.test, self.state
         if not state.phase and self.pressures.prepare(reading, step_s, back_kpa):
-            bench.update_shape(reading, soaking=not bench.carried.is_docked)
+            test.update_shape(reading, soaking=not test.conditions.is_docked)
             self.enter("docking", reading.time_s)
         if state.phase == "docking" and self.frame.dock(reading):
-            bench.update_shape(reading)
-            bench.carried.shear = None
+            test.update_shape(reading)
+            test.conditions.shear = None
             state.from_kpa = self.pressures.stress_kpa
             text = "Consolidation under an axial load starts."
-            bench.log(reading.time_s, "drainage_opened", text, volume_mm3=reading.volume_mm3)
+            test.log(reading.time_s, "drainage_opened", text, volume_mm3=reading.volume_mm3)
             self.enter("loading", reading.time_s)
         return state.phase not in ("", "docking")
 
     def _watch(self, reading: Reading) -> None:
-        state, bench = self.state, self.bench
-        state.stress_ratio = bench.stresses.sigma1_eff_kpa / max(reading.cell_kpa - reading.pore_kpa, 1.0)
-        state.area_change_pct = (bench.shape_at(reading).area_mm2 / bench.carried.shape.area_mm2 - 1) * 100
+        state, test = self.state, self.test
+        state.stress_ratio = test.stresses.sigma1_eff_kpa / max(reading.cell_kpa - reading.pore_kpa, 1.0)
+        state.area_change_pct = (test.shape_at(reading).area_mm2 / test.conditions.shape.area_mm2 - 1) * 100
 
     def leave(self, reading: Reading) -> None:
-        bench, carried, state = self.bench, self.bench.carried, self.state
-        outflow_mm3, height_mm = bench.outflow_mm3(reading), carried.shape.height_mm
+        test, conditions, state = self.test, self.test.conditions, self.state
+        outflow_mm3, height_mm = test.outflow_mm3(reading), conditions.shape.height_mm
         super().leave(reading)
-        if state.phase in ("", "docking") or not carried.is_docked:
+        if state.phase in ("", "docking") or not conditions.is_docked:
             return
-        sigma1_kpa = bench.stresses.sigma1_eff_kpa
-        carried.greatest_stress_kpa = max(carried.greatest_stress_kpa, sigma1_kpa)
-        bench.log(
+        sigma1_kpa = test.stresses.sigma1_eff_kpa
+        conditions.greatest_stress_kpa = max(conditions.greatest_stress_kpa, sigma1_kpa)
+        test.log(
             reading.time_s,
             "consolidated",
             f"{outflow_mm3 / 1000:.2f} mL drained at K = {state.stress_ratio:.3f}, "
             f"area {state.area_change_pct:+z.2f} %; "
-            f"now {carried.shape.describe()}.",
+            f"now {conditions.shape.describe()}.",
             outflow_mm3=outflow_mm3,
             stress_kpa=sigma1_kpa,
             stress_ratio=state.stress_ratio,
             area_change_pct=state.area_change_pct,
-            axial_strain_pct=(1 - carried.shape.height_mm / height_mm) * 100,
-            **msgspec.structs.asdict(carried.shape),
+            axial_strain_pct=(1 - conditions.shape.height_mm / height_mm) * 100,
+            **msgspec.structs.asdict(conditions.shape),
         )
 
     def _progress(self, time_s: float, what: str, length_s: float | None, **details: str) -> Progress:
@@ -87,7 +87,7 @@ class _LoadedStage(Stage[Spec, LoadedState]):
         )
 
     def log_interval_s(self, time_s: float) -> float:
-        usual_s = self.bench.plan.log_interval_s
+        usual_s = self.test.plan.log_interval_s
         return max(self.spaced_log_interval_s(time_s), usual_s) if self.state.phase == "draining" else usual_s
 
     def typing_interval_s(self, time_s: float) -> float:
@@ -101,7 +101,7 @@ class _LoadedStage(Stage[Spec, LoadedState]):
 
 class AnisotropicStage(_LoadedStage[Anisotropic]):
     def step(self, reading: Reading, step_s: float) -> None:
-        spec, state, bench, time_s = self.spec, self.state, self.bench, reading.time_s
+        spec, state, test, time_s = self.spec, self.state, self.test, reading.time_s
         if not self._begin(reading, step_s, spec.back_pressure_kpa):
             return
         self._watch(reading)
@@ -109,7 +109,7 @@ class AnisotropicStage(_LoadedStage[Anisotropic]):
             self._load(reading, step_s)
         if spec.method == "constant ratio":
             state.deviator_kpa = (spec.ratio - 1) * self.pressures.stress_kpa
-        self.frame.hold_deviator(reading, step_s, state.deviator_kpa, bench.profile.limits.max_frame_rate_mm_per_s)
+        self.frame.hold_deviator(reading, step_s, state.deviator_kpa, test.profile.limits.max_frame_rate_mm_per_s)
         self.done = state.phase == "draining" and self.elapsed_s(time_s) >= spec.duration_s
 
     def _load(self, reading: Reading, step_s: float) -> None:
@@ -131,7 +131,7 @@ class AnisotropicStage(_LoadedStage[Anisotropic]):
         ):
             is_due = False
         elif spec.method == "by volume":
-            share = self.bench.outflow_mm3(reading) / (_LOADED_BY_SHARE * (spec.expected_volume_mm3 or math.inf))
+            share = self.test.outflow_mm3(reading) / (_LOADED_BY_SHARE * (spec.expected_volume_mm3 or math.inf))
             is_due = is_due or share * spec.steps >= state.step + 1
         elif not state.step:
             is_due = True
@@ -140,16 +140,16 @@ class AnisotropicStage(_LoadedStage[Anisotropic]):
         elif is_due and state.step < spec.steps:
             state.step += 1
             self.enter("loading", time_s)
-            self.bench.log(time_s, "load_step", f"Load step {state.step} of {spec.steps}.")
+            self.test.log(time_s, "load_step", f"Load step {state.step} of {spec.steps}.")
             if spec.method != "constant ratio":
                 state.deviator_kpa = (spec.ratio - 1) * spec.effective_stress_kpa * state.step / spec.steps
                 self._hang(reading, state.deviator_kpa)
 
     def _hang(self, reading: Reading, deviator_kpa: float) -> None:
-        bench, set_points = self.bench, self.set_points
+        test, set_points = self.test, self.set_points
         if self.spec.by == "hanger":
-            load_n = deviator_kpa * bench.shape_at(reading).area_mm2 / 1000 - bench.plan.seating.load_n
-            hanger_n = max(0.0, _HANGER_SHARE * load_n / bench.profile.apparatus.lever_ratio)
+            load_n = deviator_kpa * test.shape_at(reading).area_mm2 / 1000 - test.plan.seating.load_n
+            hanger_n = max(0.0, _HANGER_SHARE * load_n / test.profile.apparatus.lever_ratio)
             # Nobody should be sent to the weights for a trifle.
             if hanger_n > 1.08 * set_points.hanger_set_n:
                 set_points.hanger_set_n = round(hanger_n, 2)
@@ -168,11 +168,11 @@ class K0Stage(_LoadedStage[K0]):
     """The cell pressure is ramped, and the specimen is shortened by as much as it drains."""
 
     def step(self, reading: Reading, step_s: float) -> None:
-        spec, state, bench, time_s = self.spec, self.state, self.bench, reading.time_s
+        spec, state, test, time_s = self.spec, self.state, self.test, reading.time_s
         if not self._begin(reading, step_s, spec.back_pressure_kpa):
             return
         self._watch(reading)
-        self.frame.shorten_by(reading, step_s, -state.area_change_pct / 100 * bench.carried.shape.height_mm)
+        self.frame.shorten_by(reading, step_s, -state.area_change_pct / 100 * test.conditions.shape.height_mm)
         if state.phase == "loading":
             cell_kpa = self.set_points.back_set_kpa + spec.effective_stress_kpa
             most_kpa = (spec.effective_stress_kpa - state.from_kpa) * step_s / spec.ramp_time_s
@@ -192,22 +192,22 @@ class AgeStage(_LoadedStage[Age]):
     """Keeps the stresses that it finds, with the drain open."""
 
     def step(self, reading: Reading, step_s: float) -> None:
-        bench, state = self.bench, self.state
+        test, state = self.test, self.state
         if not state.phase:
             if self.pressures.open_drain(reading, step_s):
-                state.deviator_kpa = bench.stresses.deviator_kpa if bench.carried.is_docked else 0.0
-                bench.log(reading.time_s, "drainage_opened", "Ageing starts.", volume_mm3=reading.volume_mm3)
+                state.deviator_kpa = test.stresses.deviator_kpa if test.conditions.is_docked else 0.0
+                test.log(reading.time_s, "drainage_opened", "Ageing starts.", volume_mm3=reading.volume_mm3)
                 self.enter("draining", reading.time_s)
             return
-        if bench.carried.is_docked:
+        if test.conditions.is_docked:
             self._watch(reading)
-            self.frame.hold_deviator(reading, step_s, state.deviator_kpa, bench.plan.seating.rate_mm_per_s)
+            self.frame.hold_deviator(reading, step_s, state.deviator_kpa, test.plan.seating.rate_mm_per_s)
         self.done = self.elapsed_s(reading.time_s) >= self.spec.duration_s
 
     def progress(self, time_s: float) -> Progress:
         return self.waiting(time_s, "the end of ageing", self.spec.duration_s)
 
     def longest_tick_s(self, time_s: float) -> float:
-        if self.bench.carried.is_docked:
+        if self.test.conditions.is_docked:
             return super().longest_tick_s(time_s)
         return min(self.elapsed_s(time_s) / 100, _QUIET_TICK_S)

@@ -36,17 +36,17 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         match state.phase:
             case "":
                 if isinstance(spec, Unload):
-                    state.stresses_kpa = [self.bench.carried.greatest_stress_kpa / spec.ocr]
+                    state.stresses_kpa = [self.test.conditions.greatest_stress_kpa / spec.ocr]
                 else:
                     state.stresses_kpa = [*spec.by_way_of_kpa, spec.effective_stress_kpa]
                 self.enter("freeing piston", time_s)
             case "freeing piston" if self.frame.undock(reading):
                 self.enter("back pressure", time_s)
             case "back pressure" if self._has_back_pressure(reading, step_s):
-                self.bench.update_shape(reading, soaking=self.set_points.drain_open)
+                self.test.update_shape(reading, soaking=self.set_points.drain_open)
                 self._start_step(reading)
             case "cell pressure" if self.pressures.move_cell(reading, step_s, self._cell_kpa):
-                self.bench.update_shape(reading)
+                self.test.update_shape(reading)
                 self.set_points.drain_open = True
                 self.enter("opening", time_s)
             case "opening":
@@ -56,7 +56,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
 
     def _has_back_pressure(self, reading: Reading, step_s: float) -> bool:
         back_kpa = self.spec.back_pressure_kpa if isinstance(self.spec, Consolidate) else None
-        if self.set_points.drain_open or not self.bench.carried.greatest_stress_kpa:
+        if self.set_points.drain_open or not self.test.conditions.greatest_stress_kpa:
             return self.pressures.prepare(reading, step_s, back_kpa)
         # After undrained shear the drain stays shut until the new cell pressure is on.
         self.set_points.back_set_kpa = self.set_points.back_set_kpa if back_kpa is None else back_kpa
@@ -77,13 +77,13 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         self.enter("cell pressure", reading.time_s)
 
     def _start_draining(self, reading: Reading) -> None:
-        state, carried = self.state, self.bench.carried
+        state, conditions = self.state, self.test.conditions
         stress_kpa = state.stresses_kpa[state.step]
-        carried.greatest_stress_kpa = max(carried.greatest_stress_kpa, stress_kpa)
-        self.enter("draining", max(state.since_s, self.bench.acted_s))
+        conditions.greatest_stress_kpa = max(conditions.greatest_stress_kpa, stress_kpa)
+        self.enter("draining", max(state.since_s, self.test.acted_s))
         text = f"Draining at an effective stress of {stress_kpa:.1f} kPa."
-        volume_mm3 = (carried.at or reading).volume_mm3
-        self.bench.log(state.since_s, "drainage_opened", text, volume_mm3=volume_mm3, stress_kpa=stress_kpa)
+        volume_mm3 = (conditions.at or reading).volume_mm3
+        self.test.log(state.since_s, "drainage_opened", text, volume_mm3=volume_mm3, stress_kpa=stress_kpa)
         self._drain(reading)
 
     def _drain(self, reading: Reading) -> None:
@@ -95,7 +95,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
                 self.frame.confirmed(excess_share <= 1 - spec.dissipation_pct / 100) or elapsed_s >= spec.duration_s
             )
         if elapsed_s > 0 and (is_over or not state.course or elapsed_s >= state.course[-1][0] * _COURSE_SPACING):
-            state.course.append((elapsed_s, self.bench.outflow_mm3(reading)))
+            state.course.append((elapsed_s, self.test.outflow_mm3(reading)))
             # A transducer away from the drain sees the excess pore pressure itself.
             state.pore_is_far |= elapsed_s > 10 and excess_share > 0.5 and abs(state.change_kpa) > 10
             if spec.until != "time" or not state.half_time_s:
@@ -109,11 +109,11 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
 
     def _judge_half_time(self, time_s: float) -> None:
         """A rate that is too fast is told at once, while there are still hours in which to edit it."""
-        state, plan = self.state, self.bench.plan
+        state, plan = self.state, self.test.plan
         times_s, outflow_mm3 = np.array(state.course).T
         state.half_time_s = half_s = half_time_s(times_s, outflow_mm3, plan.specimen.drains)
         if half_s and not state.has_advised:
-            state.has_advised = any(advise_on_rate(self.bench, stage, half_s, time_s) for stage in plan.stages)
+            state.has_advised = any(advise_on_rate(self.test, stage, half_s, time_s) for stage in plan.stages)
 
     @property
     def _length_s(self) -> float:
@@ -122,31 +122,31 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
             return spec.duration_s
         degree = spec.dissipation_pct / 100 if spec.until == "dissipation" else _END_OF_PRIMARY
         extra_s = spec.after_primary_s if spec.until == "primary" else 0.0
-        return min(half_s * half_times_to_reach(degree, self.bench.plan.specimen.drains) + extra_s, spec.duration_s)
+        return min(half_s * half_times_to_reach(degree, self.test.plan.specimen.drains) + extra_s, spec.duration_s)
 
     def _report(self, reading: Reading) -> None:
-        bench, carried, state, time_s = self.bench, self.bench.carried, self.state, reading.time_s
-        course, outflow_mm3 = np.array(state.course).reshape(-1, 2), bench.outflow_mm3(reading)
-        report = report_consolidation(course[:, 0], course[:, 1], carried.shape, bench.plan.specimen.drains)
+        test, conditions, state, time_s = self.test, self.test.conditions, self.state, reading.time_s
+        course, outflow_mm3 = np.array(state.course).reshape(-1, 2), test.outflow_mm3(reading)
+        report = report_consolidation(course[:, 0], course[:, 1], conditions.shape, test.plan.specimen.drains)
         report = None if state.drained_on_the_way else report
-        bench.update_shape(reading)
-        carried.half_time_s = report.half_time_s if report else carried.half_time_s
-        text = f"{outflow_mm3 / 1000:.2f} mL drained; now {carried.shape.describe()}."
-        data = msgspec.structs.asdict(carried.shape) | (msgspec.structs.asdict(report) if report else {})
+        test.update_shape(reading)
+        conditions.half_time_s = report.half_time_s if report else conditions.half_time_s
+        text = f"{outflow_mm3 / 1000:.2f} mL drained; now {conditions.shape.describe()}."
+        data = msgspec.structs.asdict(conditions.shape) | (msgspec.structs.asdict(report) if report else {})
         stress_kpa = state.stresses_kpa[state.step]
-        bench.log(time_s, "consolidated", text, outflow_mm3=outflow_mm3, stress_kpa=stress_kpa, **data)
+        test.log(time_s, "consolidated", text, outflow_mm3=outflow_mm3, stress_kpa=stress_kpa, **data)
         if report:
-            bench.log(time_s, "consolidation_report", describe_report(report))
-        elif bench.profile.has_volume and not state.drained_on_the_way:
-            bench.log(time_s, "warning", "The end of primary consolidation was not seen, so there is no t50 or cv.")
-        if outflow_mm3 * state.change_kpa < 0 and abs(outflow_mm3) > 0.005 * carried.shape.volume_mm3:
-            bench.log(time_s, "warning", "The volume changed against the stress. Check the sign of the volume channel.")
+            test.log(time_s, "consolidation_report", describe_report(report))
+        elif test.profile.has_volume and not state.drained_on_the_way:
+            test.log(time_s, "warning", "The end of primary consolidation was not seen, so there is no t50 or cv.")
+        if outflow_mm3 * state.change_kpa < 0 and abs(outflow_mm3) > 0.005 * conditions.shape.volume_mm3:
+            test.log(time_s, "warning", "The volume changed against the stress. Check the sign of the volume channel.")
         state.phase = "drained"
 
     def leave(self, reading: Reading) -> None:
         if self.state.phase == "draining":
             self._report(reading)
-        self.bench.update_shape(reading, soaking=self.state.phase == "back pressure")
+        self.test.update_shape(reading, soaking=self.state.phase == "back pressure")
 
     def progress(self, time_s: float) -> Progress:
         spec, state = self.spec, self.state
@@ -165,7 +165,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         return progress
 
     def log_interval_s(self, time_s: float) -> float:
-        return self.spaced_log_interval_s(time_s) if self.state.phase == "draining" else self.bench.plan.log_interval_s
+        return self.spaced_log_interval_s(time_s) if self.state.phase == "draining" else self.test.plan.log_interval_s
 
     def typing_interval_s(self, time_s: float) -> float:
         return self.spaced_typing_interval_s(time_s, self._length_s) if self.state.phase == "draining" else 0.0

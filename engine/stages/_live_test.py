@@ -28,7 +28,7 @@ class Datum(msgspec.Struct, frozen=True):
     reading: Reading
 
 
-class Carried(msgspec.Struct):
+class Conditions(msgspec.Struct):
     """What passes from one stage to the next.
 
     `shape` is the specimen at the reading `at`. `reach_mm` is its height plus the piston's place, which is
@@ -47,12 +47,12 @@ class Carried(msgspec.Struct):
     notices: dict[str, str] = {}
 
 
-class Bench:
-    def __init__(self, plan: Plan, profile: RigProfile, carried: Carried) -> None:
+class LiveTest:
+    def __init__(self, plan: Plan, profile: RigProfile, conditions: Conditions) -> None:
         self.plan = plan
         self.profile = profile
-        self.carried = carried
-        self.set_points = carried.set_points
+        self.conditions = conditions
+        self.set_points = conditions.set_points
         self.events: list[Event] = []
         # The last moment at which the operator still had a valve, the frame or a weight to see to.
         self.acted_s = 0.0
@@ -68,7 +68,7 @@ class Bench:
 
     def notice(self, time_s: float, subject: str, text: str, kind: str) -> None:
         """It stays on the screen until it is acknowledged, or until a later one on its subject replaces it."""
-        notices = self.carried.notices
+        notices = self.conditions.notices
         notices.pop(subject, None)
         notices[subject] = text
         if len(notices) > _MOST_NOTICES:
@@ -81,12 +81,14 @@ class Bench:
         return self._reducer[1]
 
     def measure(self, reading: Reading, target_kpa: float = math.nan) -> Stresses:
-        carried, shear = self.carried, self.carried.shear
-        if not (carried.is_docked and carried.at):
+        conditions, shear = self.conditions, self.conditions.shear
+        if not (conditions.is_docked and conditions.at):
             self.stresses = Stresses()
             return self.stresses
         reducer = (
-            self._reducer_from(shear.shape, shear.reading) if shear else self._reducer_from(carried.shape, carried.at)
+            self._reducer_from(shear.shape, shear.reading)
+            if shear
+            else self._reducer_from(conditions.shape, conditions.at)
         )
         reducer.hanger_load_n = self.set_points.hanger_set_n
         volume_strain = reducer.volume_strain(reading.time_s, reading.displacement_mm, reading.volume_mm3)
@@ -100,8 +102,8 @@ class Bench:
 
     def outflow_mm3(self, reading: Reading) -> float:
         """Since the shape was last brought up to date."""
-        shape = self.carried.shape
-        reducer = Reducer(shape, self.carried.at or reading, self.plan.corrections, self.profile.apparatus)
+        shape = self.conditions.shape
+        reducer = Reducer(shape, self.conditions.at or reading, self.plan.corrections, self.profile.apparatus)
         return reducer.volume_strain(reading.time_s, reading.displacement_mm, reading.volume_mm3) * shape.volume_mm3
 
     def piston_mm(self, reading: Reading) -> float:
@@ -110,19 +112,21 @@ class Bench:
         return reading.displacement_mm - give_mm - apparatus.movement_with_pore_pressure_mm_per_kpa * reading.pore_kpa
 
     def shape_at(self, reading: Reading) -> Shape:
-        carried = self.carried
-        height_mm = carried.reach_mm - self.piston_mm(reading) if carried.is_docked and carried.reach_mm else None
-        return carried.shape.drained(self.outflow_mm3(reading), self.plan.corrections.axial_share, height_mm)
+        conditions = self.conditions
+        height_mm = (
+            conditions.reach_mm - self.piston_mm(reading) if conditions.is_docked and conditions.reach_mm else None
+        )
+        return conditions.shape.drained(self.outflow_mm3(reading), self.plan.corrections.axial_share, height_mm)
 
     def update_shape(self, reading: Reading, *, soaking: bool = False) -> None:
-        carried = self.carried
-        carried.shape = carried.shape.soaked(-self.outflow_mm3(reading)) if soaking else self.shape_at(reading)
-        carried.at = msgspec.structs.replace(reading)
+        conditions = self.conditions
+        conditions.shape = conditions.shape.soaked(-self.outflow_mm3(reading)) if soaking else self.shape_at(reading)
+        conditions.at = msgspec.structs.replace(reading)
 
     def begin_shear(self, reading: Reading) -> None:
         self.update_shape(reading)
-        shape = self.carried.shape
-        self.carried.shear = Datum(shape, reading)
+        shape = self.conditions.shape
+        self.conditions.shear = Datum(shape, reading)
         self.log(
             reading.time_s,
             "compression_started",

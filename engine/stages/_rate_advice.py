@@ -1,7 +1,7 @@
 """Says when a plan's rate is too fast for the specimen. The rate is never changed here: it changes the friction."""
 
 from engine.analysis._consolidation import fastest_cfs_mm_per_min, fastest_shear_mm_per_min
-from engine.stages._live_test import Bench
+from engine.stages._live_test import LiveTest
 from store._units import format_duration
 from store.plans._plan import Cfs, Compress, StageSpec
 
@@ -9,9 +9,9 @@ from store.plans._plan import Cfs, Compress, StageSpec
 _MARGIN = 1.5
 
 
-def advise_on_rate(bench: Bench, stage: StageSpec, half_time_s: float, time_s: float) -> bool:
+def advise_on_rate(test: LiveTest, stage: StageSpec, half_time_s: float, time_s: float) -> bool:
     """Whether there was anything to say."""
-    height_mm = bench.carried.shape.height_mm
+    height_mm = test.conditions.shape.height_mm
     if isinstance(stage, Cfs) and len(stage.levels_kpa) > 1:
         rate_mm_per_s, fastest = stage.rate_mm_per_s, fastest_cfs_mm_per_min(half_time_s, height_mm)
         harm = "hops will be few" if stage.timing == "adaptive" else "points will be unsettled"
@@ -25,5 +25,5 @@ def advise_on_rate(bench: Bench, stage: StageSpec, half_time_s: float, time_s: f
             f"{rate_mm_per_s * 60:.3g} mm/min is too fast for a half-time of {format_duration(half_time_s)}: {harm}. "
             f"{fastest:.2g} mm/min would serve. The rate stays as it is unless you edit it."
         )
-        bench.notice(time_s, "rate", text, "too_fast")
+        test.notice(time_s, "rate", text, "too_fast")
     return is_too_fast

@@ -4,7 +4,7 @@ from typing import Any
 
 from engine.stages._anisotropic import AgeStage, AnisotropicStage, K0Stage
 from engine.stages._consolidate import ConsolidateStage
-from engine.stages._live_test import Bench
+from engine.stages._live_test import LiveTest
 from engine.stages._saturate import DockStage, SaturateStage
 from engine.stages._shear import CompressStage, HoldStage, LowerCellStage, RateStepsStage
 from engine.stages._stage import Stage
@@ -27,5 +27,5 @@ _MACHINES: dict[str, type[Stage[Any, Any]]] = {
 }
 
 
-def make_stage(spec: StageSpec, bench: Bench, time_s: float, saved: object = None) -> Stage[Any, Any]:
-    return _MACHINES[stage_kind(spec)](spec, bench, time_s, saved)
+def make_stage(spec: StageSpec, test: LiveTest, time_s: float, saved: object = None) -> Stage[Any, Any]:
+    return _MACHINES[stage_kind(spec)](spec, test, time_s, saved)

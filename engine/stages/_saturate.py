@@ -62,12 +62,12 @@ class SaturateStage(Stage[Saturate, SaturateState]):
         state.b_value = (reading.pore_kpa - before.pore_kpa) / (reading.cell_kpa - before.cell_kpa or 1.0)
         state.checks += 1
         text = f"B-check {state.checks}: B = {state.b_value:.3f} at a back pressure of {back_kpa:.0f} kPa."
-        self.bench.log(reading.time_s, "b_check", text, b_value=state.b_value, back_kpa=back_kpa)
+        self.test.log(reading.time_s, "b_check", text, b_value=state.b_value, back_kpa=back_kpa)
         self.set_points.back_set_kpa, self.set_points.drain_open = back_kpa + self.spec.cell_step_kpa, True
         self.enter("soaking", reading.time_s)
 
     def leave(self, reading: Reading) -> None:
-        self.bench.update_shape(reading, soaking=True)
+        self.test.update_shape(reading, soaking=True)
 
     def progress(self, time_s: float) -> Progress:
         spec, state = self.spec, self.state

@@ -54,14 +54,14 @@ class ShearStage(Stage[Spec, State]):
         """Docks the piston and sets the drain. The tick on which that is done is not yet one of shear."""
         if self.state.phase not in ("", "docking"):
             return True
-        if not self.state.phase and (half_time_s := self.bench.carried.half_time_s):
-            advise_on_rate(self.bench, self.spec, half_time_s, reading.time_s)
+        if not self.state.phase and (half_time_s := self.test.conditions.half_time_s):
+            advise_on_rate(self.test, self.spec, half_time_s, reading.time_s)
         self.state.phase = "docking"
         if not self.frame.dock(reading) or (drained and not self.pressures.open_drain(reading, step_s)):
             return False
         self.set_points.drain_open = drained
-        if not self.bench.carried.shear:
-            self.bench.begin_shear(reading)
+        if not self.test.conditions.shear:
+            self.test.begin_shear(reading)
         self.enter("shearing", reading.time_s)
         self.begin(reading)
         return False
@@ -71,18 +71,20 @@ class ShearStage(Stage[Spec, State]):
 
     @property
     def is_at_end_strain(self) -> bool:
-        return self.bench.stresses.strain_pct >= self.spec.end_strain_pct
+        return self.test.stresses.strain_pct >= self.spec.end_strain_pct
 
     def straining(self, time_s: float, rate_mm_per_s: float, **details: str) -> Progress:
         if self.state.phase in ("", "docking"):
             return Progress("docking", Timer("the piston to touch", self.elapsed_s(time_s)))
         progress = self.waiting(time_s, f"{self.spec.end_strain_pct:g} % strain", None, **details)
-        left_mm = (self.spec.end_strain_pct - self.bench.stresses.strain_pct) / 100 * self.bench.carried.shape.height_mm
+        left_mm = (
+            (self.spec.end_strain_pct - self.test.stresses.strain_pct) / 100 * self.test.conditions.shape.height_mm
+        )
         progress.timer.left_s = left_mm / rate_mm_per_s if rate_mm_per_s and left_mm > 0 else None
         return progress
 
     def time_for_strain_s(self, strain_pct: float, rate_mm_per_s: float) -> float:
-        return strain_pct / 100 * self.bench.carried.shape.height_mm / rate_mm_per_s
+        return strain_pct / 100 * self.test.conditions.shape.height_mm / rate_mm_per_s
 
 
 class CompressStage(ShearStage[Compress, ShearState]):
@@ -90,8 +92,8 @@ class CompressStage(ShearStage[Compress, ShearState]):
 
     @property
     def _rate_mm_per_s(self) -> float:
-        shear = self.bench.carried.shear
-        return self.spec.frame_rate_mm_per_s((shear.shape if shear else self.bench.carried.shape).height_mm)
+        shear = self.test.conditions.shear
+        return self.spec.frame_rate_mm_per_s((shear.shape if shear else self.test.conditions.shape).height_mm)
 
     def begin(self, reading: Reading) -> None:
         self.frame.run(self._rate_mm_per_s)
@@ -101,7 +103,7 @@ class CompressStage(ShearStage[Compress, ShearState]):
         if not self.ready(reading, step_s, drained=spec.drainage == "drained"):
             return
         self.frame.run(self._rate_mm_per_s)
-        strain_pct, deviator_kpa, *_ = self.bench.stresses
+        strain_pct, deviator_kpa, *_ = self.test.stresses
         rise_kpa = self.state.stretch.add(strain_pct, _PEAK_STRETCH_PCT, deviator_kpa)
         has_peaked = spec.end_at_peak and rise_kpa is not None and rise_kpa < _PEAK_RISE * deviator_kpa
         is_loaded = deviator_kpa >= (spec.end_deviator_kpa or math.inf)
@@ -122,17 +124,17 @@ class LowerCellStage(ShearStage[LowerCell, ShearState]):
     state_type = ShearState
 
     def begin(self, reading: Reading) -> None:
-        self.state.held_kpa = self.pressures.stress_kpa + self.bench.stresses.deviator_kpa
+        self.state.held_kpa = self.pressures.stress_kpa + self.test.stresses.deviator_kpa
 
     def step(self, reading: Reading, step_s: float) -> None:
-        spec, bench = self.spec, self.bench
+        spec, test = self.spec, self.test
         if not self.ready(reading, step_s, drained=True):
             return
         deviator_kpa = self.state.held_kpa - self.pressures.stress_kpa
         self.frame.hold_deviator(reading, step_s, deviator_kpa, spec.fastest_mm_per_s)
-        room_kpa = self.pressures.stress_kpa - 2.5 * bench.profile.limits.min_sigma3_eff_kpa
+        room_kpa = self.pressures.stress_kpa - 2.5 * test.profile.limits.min_sigma3_eff_kpa
         # Once the specimen cannot carry more, the cell pressure waits, and the frame takes it to its end strain.
-        if bench.stresses.deviator_kpa > deviator_kpa - 10 * _HELD_KPA:
+        if test.stresses.deviator_kpa > deviator_kpa - 10 * _HELD_KPA:
             self.set_points.cell_set_kpa -= max(0.0, min(spec.pressure_rate_kpa_per_s * step_s, room_kpa))
         self.done = self.frame.confirmed(self.is_at_end_strain or room_kpa < 1e-6)
 
@@ -147,25 +149,25 @@ class HoldStage(ShearStage[Hold, ShearState]):
     state_type = ShearState
 
     def begin(self, reading: Reading) -> None:
-        self.state.held_kpa = self.spec.deviator_kpa or self.bench.stresses.deviator_kpa
+        self.state.held_kpa = self.spec.deviator_kpa or self.test.stresses.deviator_kpa
         self.enter("loading", reading.time_s)
 
     def step(self, reading: Reading, step_s: float) -> None:
         spec, state, time_s = self.spec, self.state, reading.time_s
         if not self.ready(reading, step_s, drained=spec.drainage == "drained"):
             return
-        strain_pct, deviator_kpa, *_ = self.bench.stresses
+        strain_pct, deviator_kpa, *_ = self.test.stresses
         self.frame.hold_deviator(reading, step_s, state.held_kpa, spec.fastest_mm_per_s)
         if state.phase == "loading" and abs(deviator_kpa - state.held_kpa) < _HELD_KPA * (
-            3 if self.bench.is_wound_by_hand else 1
+            3 if self.test.is_wound_by_hand else 1
         ):
             state.from_strain_pct, state.frame.drift_mm_per_s = strain_pct, 0.0
             self.enter("holding", time_s)
-            self.bench.log(
+            self.test.log(
                 time_s, "hold_started", f"Holding q at {state.held_kpa:.1f} kPa.", deviator_kpa=state.held_kpa
             )
         if self.frame.confirmed(self.is_at_end_strain):
-            self.bench.log(
+            self.test.log(
                 time_s, "warning", f"The specimen reached {spec.end_strain_pct:g} % strain, so the hold ends."
             )
             self.done = True
@@ -174,20 +176,20 @@ class HoldStage(ShearStage[Hold, ShearState]):
     def leave(self, reading: Reading) -> None:
         super().leave(reading)
         if self.state.phase == "holding":
-            strain_pct = self.bench.stresses.strain_pct
+            strain_pct = self.test.stresses.strain_pct
             text = f"The hold ends, after {strain_pct - self.state.from_strain_pct:.3f} % of creep."
-            self.bench.log(reading.time_s, "hold_ended", text, strain_pct=strain_pct, deviator_kpa=self.state.held_kpa)
+            self.test.log(reading.time_s, "hold_ended", text, strain_pct=strain_pct, deviator_kpa=self.state.held_kpa)
 
     def progress(self, time_s: float) -> Progress:
         state = self.state
         if state.phase != "holding":
             return self.waiting(time_s, "q to reach its value" if state.phase == "loading" else "the piston to touch")
-        creep = f"{self.bench.stresses.strain_pct - state.from_strain_pct:.3f} %"
+        creep = f"{self.test.stresses.strain_pct - state.from_strain_pct:.3f} %"
         details = {"Held": f"q {state.held_kpa:.1f} kPa", "Creep": creep, "Drain": self.spec.drainage}
         return self.waiting(time_s, "the end of the hold", self.spec.duration_s, **details)
 
     def log_interval_s(self, time_s: float) -> float:
-        return max(self.spaced_log_interval_s(time_s) * (self.state.phase == "holding"), self.bench.plan.log_interval_s)
+        return max(self.spaced_log_interval_s(time_s) * (self.state.phase == "holding"), self.test.plan.log_interval_s)
 
     def typing_interval_s(self, time_s: float) -> float:
         return self.spaced_typing_interval_s(time_s, self.spec.duration_s) if self.state.phase == "holding" else 0.0
@@ -216,7 +218,7 @@ class RateStepsStage(ShearStage[RateSteps, ShearState]):
         spec, state, time_s = self.spec, self.state, reading.time_s
         if not self.ready(reading, step_s, drained=spec.drainage == "drained"):
             return
-        strain_pct, deviator_kpa, *_ = self.bench.stresses
+        strain_pct, deviator_kpa, *_ = self.test.stresses
         rise_kpa = state.stretch.add(time_s, self._stretch_s, deviator_kpa)
         is_steady = rise_kpa is not None and abs(rise_kpa) < spec.steady_kpa
         self.done = self.frame.confirmed(self.is_at_end_strain)
@@ -224,7 +226,7 @@ class RateStepsStage(ShearStage[RateSteps, ShearState]):
             mean_kpa, rate = state.stretch.last_mean_kpa or deviator_kpa, self._rate_mm_per_s
             text = f"q {mean_kpa:.1f} kPa at {format_quantity(rate, SPEED, 3)}{'' if is_steady else ', not steady'}."
             data = {"deviator_kpa": mean_kpa, "strain_pct": strain_pct, "is_steady": is_steady}
-            self.bench.log(time_s, "rate_step", text, rate_mm_per_min=rate * 60, **data)
+            self.test.log(time_s, "rate_step", text, rate_mm_per_min=rate * 60, **data)
             self.done |= state.cuts == spec.cuts
             state.cuts, state.stretch = min(state.cuts + 1, spec.cuts), Stretch()
             self.enter("shearing", time_s)

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from engine.stages._live_test import Bench, Stresses
+from engine.stages._live_test import LiveTest, Stresses
 from engine.stages.control._frame import Frame, FrameState
 from engine.stages.control._pressures import Pressures, PressuresState
 from store._errors import ClayhopError
@@ -40,13 +40,13 @@ class Stage(ABC, Generic[Spec, State]):
 
     state_type: type[State]
 
-    def __init__(self, spec: Spec, bench: Bench, time_s: float, saved: object = None) -> None:
+    def __init__(self, spec: Spec, test: LiveTest, time_s: float, saved: object = None) -> None:
         self.spec = spec
-        self.bench = bench
-        self.set_points = bench.set_points
+        self.test = test
+        self.set_points = test.set_points
         self.state = self.state_type(since_s=time_s) if saved is None else msgspec.convert(saved, self.state_type)
-        self.frame = Frame(bench, self.state.frame)
-        self.pressures = Pressures(bench, self.state.pressures)
+        self.frame = Frame(test, self.state.frame)
+        self.pressures = Pressures(test, self.state.pressures)
         self.done = False
 
     @abstractmethod
@@ -69,7 +69,7 @@ class Stage(ABC, Generic[Spec, State]):
 
     def observe(self, reading: Reading) -> Stresses:
         """Called first on every tick, whatever the run's state."""
-        return self.bench.measure(reading)
+        return self.test.measure(reading)
 
     def hold(self, reading: Reading, step_s: float) -> None:
         """One tick while the run is paused. The frame is already stopped."""
@@ -80,19 +80,19 @@ class Stage(ABC, Generic[Spec, State]):
 
     def leave(self, reading: Reading) -> None:
         """The stage has ended, or was skipped."""
-        self.bench.update_shape(reading)
+        self.test.update_shape(reading)
 
     @property
     def is_confined(self) -> bool:
         """Whether the specimen should have an effective stress by now."""
-        return self.set_points.drain_open or self.bench.carried.greatest_stress_kpa > 0
+        return self.set_points.drain_open or self.test.conditions.greatest_stress_kpa > 0
 
     def act(self, action: str, time_s: float) -> str:
         """Carries out an operator's command and says what it did, or raises."""
         raise ClayhopError("This stage has no hops or points.", "They belong to a cfs stage.")
 
     def log_interval_s(self, time_s: float) -> float:
-        return self.bench.plan.log_interval_s
+        return self.test.plan.log_interval_s
 
     def typing_interval_s(self, time_s: float) -> float:
         """How soon the next reading is wanted, on a rig where readings are typed."""
@@ -104,7 +104,7 @@ class Stage(ABC, Generic[Spec, State]):
 
     def spaced_log_interval_s(self, time_s: float) -> float:
         """Evenly spaced on a log-time chart."""
-        thinning = max(1.0, self.bench.plan.log_interval_s / _USUAL_LOG_INTERVAL_S)
+        thinning = max(1.0, self.test.plan.log_interval_s / _USUAL_LOG_INTERVAL_S)
         return min(self.elapsed_s(time_s) * _LOG_SPACING, _LONGEST_LOG_INTERVAL_S) * thinning
 
     def spaced_typing_interval_s(self, time_s: float, length_s: float) -> float:

@@ -54,11 +54,11 @@ class Operator:
 
     def work(self):
         """Until the run ends."""
-        driver, desk = self.driver, self.driver.runner._rig.desk
+        driver, manual = self.driver, self.driver.runner._rig.manual
         while driver.sequencer.state == "running":
             self._look()
             assert self._clock.now_s < 80_000, (driver.sequencer.stage_kind, driver.progress, self.instructions[-6:])
-            if instructions := desk.instructions():
+            if instructions := manual.instructions():
                 self.instructions += instructions
                 for instruction in instructions:
                     self._do(instruction)

@@ -22,16 +22,16 @@ from tui._wording import calibration_lines, number
 from tui.cli._common import Flag, TheStore, print_columns, print_path, tell
 
 if TYPE_CHECKING:
-    from engine.commissioning._idle_rig import Workbench
+    from engine.commissioning._idle_rig import IdleRig
 
 RigName = Annotated[str, Parameter(help="A rig's name or profile file.")]
 Channel = Literal["cell", "back", "pore", "load", "displacement", "volume"]
 
 
-def _workbench(store: Store, rig: str) -> contextlib.closing["Workbench"]:
-    from tui._setup import open_workbench
+def _idle_rig(store: Store, rig: str) -> contextlib.closing["IdleRig"]:
+    from tui._setup import open_idle_rig
 
-    return contextlib.closing(open_workbench(store, rig))
+    return contextlib.closing(open_idle_rig(store, rig))
 
 
 def list_rigs(*, store: TheStore) -> None:
@@ -68,9 +68,9 @@ def ports() -> None:
 
 def check(rig: RigName, /, *, store: TheStore) -> int:
     """Try every device, and say what is wrong with each that fails. Nothing moves."""
-    with _workbench(store, rig) as bench:
-        bench.read()
-        verdicts = bench.verdicts()
+    with _idle_rig(store, rig) as idle_rig:
+        idle_rig.read()
+        verdicts = idle_rig.verdicts()
     print_columns([[plain(name), plain(verdict or "ok")] for name, verdict in verdicts.items()] or [["No devices."]])
     return int(any(verdicts.values()))
 
@@ -85,25 +85,25 @@ def read(rig: RigName, /, *, count: int | None = None, raw: Flag = False, store:
     raw
         Print the signals before calibration.
     """
-    with _workbench(store, rig) as bench:
-        if bench.profile.is_simulated:
+    with _idle_rig(store, rig) as idle_rig:
+        if idle_rig.profile.is_simulated:
             tell("SIMULATED")
         print("".join(f"{name if raw else f'{name[:5]} {CHANNEL_UNITS[name]}':>13}" for name in CHANNELS))
         told: set[str] = set()
         for _ in range(sys.maxsize if count is None else count):
-            signals, reading = bench.read()
+            signals, reading = idle_rig.read()
             print(
                 "".join(f"{number(value, 4):>13}" for value in (signals if raw else astuple(reading)[1:])), flush=True
             )
-            for problem in {f"{name}, {verdict}" for name, verdict in bench.verdicts().items() if verdict} - told:
+            for problem in {f"{name}, {verdict}" for name, verdict in idle_rig.verdicts().items() if verdict} - told:
                 tell(problem)
                 told.add(problem)
 
 
 def zero(rig: RigName, channel: Channel, /, *, store: TheStore) -> None:
     """Make a channel read zero as it is now."""
-    with _workbench(store, rig) as bench:
-        print(bench.zero(channel))
+    with _idle_rig(store, rig) as idle_rig:
+        print(idle_rig.zero(channel))
 
 
 def calibrate(
@@ -124,7 +124,7 @@ def calibrate(
     from engine.commissioning._idle_rig import fit_calibration
 
     dimension = CHANNEL_DIMENSIONS[channel]
-    with _workbench(store, rig) as bench:
+    with _idle_rig(store, rig) as idle_rig:
         parts = [each.partition("=") for each in point or ()]
         pairs = [(parse_plain_number(left, "--point"), parse_quantity(right, dimension)) for left, _, right in parts]
         while not point:
@@ -132,12 +132,12 @@ def calibrate(
             if not (text := sys.stdin.readline().strip()):
                 break
             try:
-                pairs.append((bench.mean_signal(channel), parse_quantity(text, dimension)))
+                pairs.append((idle_rig.mean_signal(channel), parse_quantity(text, dimension)))
             except ClayhopError as error:
                 tell(str(error))
-        calibration = fit_calibration(pairs, getattr(bench.profile.calibrations, channel).signal_unit)
+        calibration = fit_calibration(pairs, getattr(idle_rig.profile.calibrations, channel).signal_unit)
         print("\n".join(calibration_lines(channel, calibration)))
-        tell(f"Saved in {bench.save(channel, calibration)}, dated {calibration.calibrated}.")
+        tell(f"Saved in {idle_rig.save(channel, calibration)}, dated {calibration.calibrated}.")
 
 
 def jog(
@@ -158,15 +158,15 @@ def jog(
         Like 1mm/min; the rig's fastest if left out.
     """
     distance_mm, rate_mm_per_s = parse_quantity(distance, LENGTH), parse_quantity(rate, SPEED) if rate else None
-    with _workbench(store, rig) as bench:
-        print(bench.jog(distance_mm, rate_mm_per_s))
+    with _idle_rig(store, rig) as idle_rig:
+        print(idle_rig.jog(distance_mm, rate_mm_per_s))
 
 
 def pressure(rig: RigName, which: Literal["cell", "back"], value: str, /, *, store: TheStore) -> None:
     """Ramp a pressure to a value like 50kPa, within the rig's limits, and leave it held."""
     target_kpa = parse_quantity(value, PRESSURE)
-    with _workbench(store, rig) as bench:
-        print(bench.set_pressure(which, target_kpa))
+    with _idle_rig(store, rig) as idle_rig:
+        print(idle_rig.set_pressure(which, target_kpa))
 
 
 def emulate(

@@ -12,7 +12,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import Screen
 
-from engine.commissioning._idle_rig import Workbench, fit_calibration
+from engine.commissioning._idle_rig import IdleRig, fit_calibration
 from rig.drivers._ports import list_ports
 from store._catalog import Store
 from store._columns import CHANNEL_UNITS, CHANNELS
@@ -20,7 +20,7 @@ from store._errors import ClayhopError
 from store._stamps import local_time
 from store._text import plain
 from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, Dimension, parse_quantity
-from tui._setup import open_workbench
+from tui._setup import open_idle_rig
 from tui._wording import calibration_lines, number
 from tui.screens._dialogs import Confirmation, Notice, Prompt
 from tui.widgets._bars import Banner, KeyBar, Text, TitleBar
@@ -60,7 +60,7 @@ class RigScreen(Screen[None]):
         super().__init__()
         self._store = store
         self._names = [name for name in store.rigs() if name != "sim"]
-        self._bench: Workbench | None = None
+        self._idle_rig: IdleRig | None = None
         # The ports serve one job at a time.
         self._turn = asyncio.Lock()
         self._moving = False
@@ -82,17 +82,17 @@ class RigScreen(Screen[None]):
     async def _close(self) -> None:
         self.action_halt()
         async with self._turn:
-            if self._bench:
-                self._bench.close()
-            self._bench = None
+            if self._idle_rig:
+                self._idle_rig.close()
+            self._idle_rig = None
 
     def _open(self) -> None:
         self._title.show(f"Rig {self._names[0]}" if self._names else "Rigs")
         try:
             if not self._names:
                 raise ClayhopError(f"There is no rig profile in {self._store.root / 'rigs'}.", "Press ? for help.")
-            self._bench = open_workbench(self._store, self._names[0])
-            self._title.show(f"Rig {self._names[0]}", "SIMULATED" if self._bench.profile.is_simulated else "")
+            self._idle_rig = open_idle_rig(self._store, self._names[0])
+            self._title.show(f"Rig {self._names[0]}", "SIMULATED" if self._idle_rig.profile.is_simulated else "")
             self._banner.announce("")
         except ClayhopError as error:
             self._banner.announce(str(error))
@@ -109,34 +109,34 @@ class RigScreen(Screen[None]):
     @work
     async def _poll(self) -> None:
         while True:
-            await self._in_turn(lambda: self._bench and self._bench.read())
+            await self._in_turn(lambda: self._idle_rig and self._idle_rig.read())
             await asyncio.sleep(_REDRAW_S / 2)
 
     def _redraw(self) -> None:
-        bench, rows = self._bench, []
-        if bench and bench.latest:
-            signals, reading = bench.latest
+        idle_rig, rows = self._idle_rig, []
+        if idle_rig and idle_rig.latest:
+            signals, reading = idle_rig.latest
             for channel, signal, value in zip(CHANNELS, signals, astuple(reading)[1:], strict=True):
                 calibration, source = (
-                    getattr(bench.profile.calibrations, channel),
-                    getattr(bench.profile.roles, channel),
+                    getattr(idle_rig.profile.calibrations, channel),
+                    getattr(idle_rig.profile.roles, channel),
                 )
                 dates = (local_time(stamp)[:10] for stamp in (calibration.calibrated, calibration.zeroed))
                 cells = [channel, number(value, 3), CHANNEL_UNITS[channel], number(signal, 4), source, *dates]
                 rows.append(list(map(plain, cells)))
         self._rows.show(("Channel", "Value", "", "Signal", "From", "Calibrated", "Zeroed"), rows, [1, 3])
-        verdicts = bench.verdicts() if bench and bench.latest else {}
+        verdicts = idle_rig.verdicts() if idle_rig and idle_rig.latest else {}
         self._devices.show("\n".join(f"{'FAILS' if why else 'ok':6}{name}  {why}" for name, why in verdicts.items()))
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action not in ("zero", "calibrate", "jog", "pressure") or (bool(self._bench) and not self._moving)
+        return action not in ("zero", "calibrate", "jog", "pressure") or (bool(self._idle_rig) and not self._moving)
 
     async def _do(self, job: Callable[[], str], doing: str) -> None:
         self._answer.show(doing)
         self._moving = True
-        if self._bench:
+        if self._idle_rig:
             # Here and not in the job, or a stop pressed while the job awaits its turn would be lost.
-            self._bench.cancelled.clear()
+            self._idle_rig.cancelled.clear()
         try:
             self._answer.show(await self._in_turn(job))
         except ClayhopError as error:
@@ -158,12 +158,12 @@ class RigScreen(Screen[None]):
         channel = CHANNELS[self._rows.cursor]
         question = Confirmation(f"Zero the {channel}?", ["What it reads now becomes zero, for every later run."])
         agreed = await self.app.push_screen_wait(question)
-        if agreed and (bench := self._bench):
-            await self._do(partial(bench.zero, channel), "Zeroing…")
+        if agreed and (idle_rig := self._idle_rig):
+            await self._do(partial(idle_rig.zero, channel), "Zeroing…")
 
     @work
     async def action_calibrate(self) -> None:
-        if not (bench := self._bench):
+        if not (idle_rig := self._idle_rig):
             return
         channel, pairs = CHANNELS[self._rows.cursor], list[tuple[float, float]]()
         dimension = CHANNEL_DIMENSIONS[channel]
@@ -172,31 +172,31 @@ class RigScreen(Screen[None]):
             while (
                 value := await self._ask(f"Calibrate the {channel}: point {len(pairs) + 1}", explanation, dimension)
             ) is not None:
-                pairs.append((await self._in_turn(partial(bench.mean_signal, channel)), value))
-            calibration = fit_calibration(pairs, getattr(bench.profile.calibrations, channel).signal_unit)
+                pairs.append((await self._in_turn(partial(idle_rig.mean_signal, channel)), value))
+            calibration = fit_calibration(pairs, getattr(idle_rig.profile.calibrations, channel).signal_unit)
             if await self.app.push_screen_wait(
                 Confirmation("Save this calibration?", calibration_lines(channel, calibration))
             ):
-                self._answer.show(f"Saved in {bench.save(channel, calibration)}.")
+                self._answer.show(f"Saved in {idle_rig.save(channel, calibration)}.")
         except ClayhopError as error:
             self._answer.show(f"Not calibrated. {error}")
 
     @work
     async def action_jog(self) -> None:
         distance_mm = await self._ask("Jog the frame", "0.5 mm compresses; -0.5 mm backs off.", LENGTH)
-        if (bench := self._bench) and distance_mm is not None:
-            await self._do(partial(bench.jog, distance_mm), "Moving. Space stops it.")
+        if (idle_rig := self._idle_rig) and distance_mm is not None:
+            await self._do(partial(idle_rig.jog, distance_mm), "Moving. Space stops it.")
 
     @work
     async def action_pressure(self) -> None:
         which = "back" if CHANNELS[self._rows.cursor] in ("back", "pore", "volume") else "cell"
         target_kpa = await self._ask(f"Set the {which} pressure", "It is ramped there and left held.", PRESSURE)
-        if (bench := self._bench) and target_kpa is not None:
-            await self._do(partial(bench.set_pressure, which, target_kpa), "Ramping. Space stops it.")
+        if (idle_rig := self._idle_rig) and target_kpa is not None:
+            await self._do(partial(idle_rig.set_pressure, which, target_kpa), "Ramping. Space stops it.")
 
     def action_halt(self) -> None:
-        if self._bench:
-            self._bench.cancelled.set()
+        if self._idle_rig:
+            self._idle_rig.cancelled.set()
 
     def action_ports(self) -> None:
         lines = [f"{port.name}  {port.description}" for port in list_ports()]

@@ -32,7 +32,7 @@ from engine.analysis.cfs._trace import (
     matern,
     noise_of,
 )
-from engine.analysis.cfs._trace_bins import RecordBins
+from engine.analysis.cfs._trace_bins import TraceBins
 
 _KNOT_SPACING = 0.15
 _A_SIZE, _B_SIZE = 1.0, 1.0  # to start from; a is in shares of the largest q
@@ -103,14 +103,14 @@ def fit_record(trace: Trace, hops_s: Sequence[float], half_time_s: float | None 
     if len(visits) < 2:
         return None
     trace = np.vstack(visits)
-    bins = RecordBins(trace, np.cumsum([len(visit) for visit in visits[:-1]]).tolist())
+    bins = TraceBins(trace, np.cumsum([len(visit) for visit in visits[:-1]]).tolist())
     if (bins.yielding & (bins.visits > 0)).sum() < _FEWEST_BINS or len(set(bins.visits[bins.yielding])) < 2:
         return None
     return LagFit(trace, bins, half_time_s)
 
 
 class LagFit:
-    def __init__(self, trace: Trace, bins: RecordBins, half_time_s: float | None) -> None:
+    def __init__(self, trace: Trace, bins: TraceBins, half_time_s: float | None) -> None:
         self._trace, self._bins, used = trace, bins, bins.rows[bins.yielding]
         # No gap between the curves shows before the first hop, nor long after the last.
         first_hop_pct, last_hop_pct = bins.rows[bins.visit_starts[[1, -1]], STRAIN]

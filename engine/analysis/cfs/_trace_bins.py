@@ -16,7 +16,7 @@ _STALLED_SHARE, _RECOVERY_PCT = 0.2, 0.05
 _YIELDED_SHARE, _RELOADING_MARGIN = 0.4, 1.05
 
 
-class RecordBins:
+class TraceBins:
     """`hop_rows` are the rows at which σ1′ left a level. Bins are finest just after a hop."""
 
     def __init__(self, trace: Trace, hop_rows: Sequence[int]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.analysis._formulas import at_start, plane_friction_deg, straight_line
-from engine.analysis._reduced_test import Record
+from engine.analysis._reduced_test import ReducedTest
 from engine.analysis.cfs._strength import fit_line
 from engine.analysis.cfs._table import FLAG_MEANINGS, StrengthRow, peak_cohesion, strength_table
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
@@ -56,7 +56,7 @@ def strength_plots(rows: Sequence[StrengthRow]) -> list[Plot]:
     ]
 
 
-def cfs(record: Record, options: Options) -> Finding:
+def cfs(record: ReducedTest, options: Options) -> Finding:
     strongest, peak = record.strongest_row, peak_cohesion(record.dense_rows) or record.strongest_row
     changes_pct = [point.void_ratio_change_pct for point in record.points if point.void_ratio_change_pct is not None]
     plane_deg, stress_kpa = record.closing.plane_angle_deg, record.consolidation_kpa
@@ -82,7 +82,7 @@ def cfs(record: Record, options: Options) -> Finding:
     )
 
 
-def circles(record: Record, options: Options) -> Finding:
+def circles(record: ReducedTest, options: Options) -> Finding:
     strain_pct = record.strongest_row.strain_pct if options.strain_pct is None else options.strain_pct
     record.need_table()
     (row,) = strength_table(record.curves, [strain_pct])
@@ -132,7 +132,7 @@ def circles(record: Record, options: Options) -> Finding:
     )
 
 
-def ids(record: Record, options: Options) -> Finding:
+def ids(record: ReducedTest, options: Options) -> Finding:
     peak, dense = peak_cohesion(record.dense_rows) or record.strongest_row, record.dense_rows
     table, strains_pct = strength_table(record.curves, options.strains_pct or None), [row.strain_pct for row in dense]
     rows: list[dict[str, Value]] = [
@@ -163,7 +163,7 @@ def ids(record: Record, options: Options) -> Finding:
     )
 
 
-def zero_strain(record: Record, options: Options) -> Finding:
+def zero_strain(record: ReducedTest, options: Options) -> Finding:
     """Back to the end of the last hold if there was one, and otherwise to the start of shear."""
     record.need_table()
     shear = record.shears[-1] if record.shears else None

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from engine.analysis import _formulas as formulas
-from engine.analysis._reduced_test import Record
+from engine.analysis._reduced_test import ReducedTest
 from engine.analysis.cfs._curves import draw_curves
 from engine.analysis.cfs._table import dense_table, peak_cohesion, strength_table
 from engine.analysis.cfs._trace import Array
@@ -20,7 +20,7 @@ _USUAL_STRAINS_PCT = (0.5, 1.0, 2.0, 3.0, 5.0, 8.0, 10.0)
 _ALIKE_SHARE = 0.05
 
 
-def _against_strain(record: Record, quantity: str) -> tuple[Array, Array]:
+def _against_strain(record: ReducedTest, quantity: str) -> tuple[Array, Array]:
     """Of a CFS test, q is its high curve."""
     if quantity == "q" and record.why_no_table:
         return record.shear().strain_pct, record.shear().deviator_kpa
@@ -33,7 +33,7 @@ def _against_strain(record: Record, quantity: str) -> tuple[Array, Array]:
     return np.array([row.strain_pct for row in rows]), np.array(values)
 
 
-def _consolidation_value(record: Record, name: str) -> float:
+def _consolidation_value(record: ReducedTest, name: str) -> float:
     if record.consolidation.get(name) is None:
         raise record.refuse(
             f"Its {name.replace('_', ' ')} after consolidation is not known.",
@@ -42,7 +42,7 @@ def _consolidation_value(record: Record, name: str) -> float:
     return float(record.consolidation[name])
 
 
-def _shifts_pct(records: Sequence[Record], shift: str) -> list[float]:
+def _shifts_pct(records: Sequence[ReducedTest], shift: str) -> list[float]:
     if shift == "consolidation":
         strains_pct = [_consolidation_value(record, "axial_strain_pct") for record in records]
         return [strain_pct - min(strains_pct) for strain_pct in strains_pct]
@@ -50,7 +50,7 @@ def _shifts_pct(records: Sequence[Record], shift: str) -> list[float]:
     return [-events[-1].data["strain_pct"] if events else 0.0 for events in ends]
 
 
-def overlay(records: Sequence[Record], options: Options) -> Finding:
+def overlay(records: Sequence[ReducedTest], options: Options) -> Finding:
     name, strains_pct = _QUANTITIES[options.quantity], options.strains_pct or _USUAL_STRAINS_PCT
     lines, rows, warnings = [], list[dict[str, Value]](), []
     for record, shift_pct in zip(records, _shifts_pct(records, options.shift), strict=True):
@@ -91,7 +91,7 @@ def overlay(records: Sequence[Record], options: Options) -> Finding:
     )
 
 
-def series(records: Sequence[Record], options: Options) -> Finding:
+def series(records: Sequence[ReducedTest], options: Options) -> Finding:
     for record in records:
         if len({point.curve for point in record.points}) != 1:
             raise record.refuse("It is not a CFS test at one level.", "Use runs from the cfs-one-level template.")
@@ -123,7 +123,7 @@ def series(records: Sequence[Record], options: Options) -> Finding:
     )
 
 
-def envelope(records: Sequence[Record], options: Options) -> Finding:
+def envelope(records: Sequence[ReducedTest], options: Options) -> Finding:
     failures = [
         (
             record.name + (f" shear {number}" if len(record.shears) > 1 else ""),
@@ -165,7 +165,7 @@ def envelope(records: Sequence[Record], options: Options) -> Finding:
     )
 
 
-def rutledge(records: Sequence[Record], options: Options) -> Finding:
+def rutledge(records: Sequence[ReducedTest], options: Options) -> Finding:
     voids = [_consolidation_value(record, "void_ratio") for record in records]
     stresses_kpa = {"consolidation_kpa": [record.need_consolidation_kpa() for record in records]}
     stresses_kpa["deviator_kpa"] = [
@@ -238,7 +238,7 @@ def rutledge(records: Sequence[Record], options: Options) -> Finding:
     )
 
 
-def schmid(records: Sequence[Record], options: Options) -> Finding:
+def schmid(records: Sequence[ReducedTest], options: Options) -> Finding:
     waters_pct, strengths_kpa, warnings = [], [], []
     for record in records:
         if not (water_pct := record.closing.best_water_content_pct):
@@ -266,7 +266,7 @@ def schmid(records: Sequence[Record], options: Options) -> Finding:
     )
 
 
-def k0(records: Sequence[Record], options: Options) -> Finding:
+def k0(records: Sequence[ReducedTest], options: Options) -> Finding:
     ordered = sorted(records, key=lambda record: _consolidation_value(record, "stress_ratio"))
     ratios, changes_pct = (
         [_consolidation_value(record, name) for record in ordered] for name in ("stress_ratio", "area_change_pct")

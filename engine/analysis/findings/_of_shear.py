@@ -11,7 +11,7 @@ from engine.analysis._formulas import (
     straight_line,
     tangent_cohesion_kpa,
 )
-from engine.analysis._reduced_test import Failure, Record, Shear
+from engine.analysis._reduced_test import Failure, ReducedTest, Shear
 from engine.analysis.cfs._trace import Array
 from engine.analysis.findings._calculators import odenstad_finding
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
@@ -54,7 +54,7 @@ def _rows_at(shear: Shear, strains_pct: tuple[float, ...]) -> list[int]:
     return [row for row in dict.fromkeys(rows) if row < len(reached_pct)]
 
 
-def shear_test(record: Record, options: Options) -> Finding:
+def shear_test(record: ReducedTest, options: Options) -> Finding:
     shear = record.shear(options.shear)
     failure = shear.failure(options.criterion, options.strain_pct)
     deviator_kpa, sigma3_kpa, strain_pct = shear.deviator_kpa, shear.sigma3_eff_kpa, shear.strain_pct
@@ -103,14 +103,14 @@ def shear_test(record: Record, options: Options) -> Finding:
     )
 
 
-def _peak_with_friction(record: Record, shear: Shear, options: Options) -> Failure:
+def _peak_with_friction(record: ReducedTest, shear: Shear, options: Options) -> Failure:
     failure = shear.failure(options.criterion, options.strain_pct)
     if failure.sigma3_eff_kpa <= 0 or failure.deviator_kpa <= shear.deviator_kpa[0]:
         raise record.refuse("At failure σ3′ is not above zero, or q has not risen.", "Check the pore pressure's zero.")
     return failure
 
 
-def crawford(record: Record, options: Options) -> Finding:
+def crawford(record: ReducedTest, options: Options) -> Finding:
     shear = record.undrained_shear(options.shear, "Crawford's method")
     peak = _peak_with_friction(record, shear, Options())
     start_kpa, stress_kpa = float(shear.deviator_kpa[0]), float(shear.sigma3_eff_kpa[0])
@@ -168,7 +168,7 @@ def crawford(record: Record, options: Options) -> Finding:
     )
 
 
-def odenstad(record: Record, options: Options) -> Finding:
+def odenstad(record: ReducedTest, options: Options) -> Finding:
     shear = record.undrained_shear(options.shear, "Odenstad's formula")
     failure = _peak_with_friction(record, shear, options)
     if options.phi_true_deg is None:
@@ -182,7 +182,7 @@ def odenstad(record: Record, options: Options) -> Finding:
     return finding
 
 
-def holds(record: Record, options: Options) -> Finding:
+def holds(record: ReducedTest, options: Options) -> Finding:
     rows: list[dict[str, Value]] = []
     pore_lines, creep_lines = [], []
     ends_s = [event.time_s for event in record.events_of("stage_ended")]
@@ -218,7 +218,7 @@ def holds(record: Record, options: Options) -> Finding:
     )
 
 
-def rates(record: Record, options: Options) -> Finding:
+def rates(record: ReducedTest, options: Options) -> Finding:
     steps = [event.data for event in record.events_of("rate_step")]
     if len(steps) < 2:
         raise record.refuse("It has fewer than two strain rates.", "A plan with a rate_steps stage would serve.")

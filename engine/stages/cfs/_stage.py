@@ -42,11 +42,11 @@ class CfsStage(ShearStage[Cfs, CfsState]):
     state_type = CfsState
 
     def observe(self, reading: Reading) -> Stresses:
-        return self.bench.measure(reading, self.state.visit.level_kpa if self.state.visit else math.nan)
+        return self.test.measure(reading, self.state.visit.level_kpa if self.state.visit else math.nan)
 
     def begin(self, reading: Reading) -> None:
-        bench = self.bench
-        level_kpa, from_kpa = self.spec.levels_kpa[0], bench.stresses.sigma1_eff_kpa
+        test = self.test
+        level_kpa, from_kpa = self.spec.levels_kpa[0], test.stresses.sigma1_eff_kpa
         # A first level at the consolidation stress is no step at all, so arrival is judged on a wider one.
         if abs(from_kpa - level_kpa) < level_kpa / 20:
             from_kpa = level_kpa + math.copysign(level_kpa / 20, from_kpa - level_kpa)
@@ -57,27 +57,27 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             direction="start",
             pace=self._pace("start", 0.0),
             waiting_since_s=reading.time_s,
-            watch=LagWatch(half_time_s=bench.carried.half_time_s),
-            is_typed=bench.is_typed,
+            watch=LagWatch(half_time_s=test.conditions.half_time_s),
+            is_typed=test.is_typed,
         )
         self.frame.run(self.spec.rate_mm_per_s)
 
     def _pace(self, direction: Direction, time_constant_s: float) -> Pace:
-        bench = self.bench
+        test = self.test
         return pace_of_visit(
             self.spec,
             direction,
-            bench.carried.shape.height_mm,
+            test.conditions.shape.height_mm,
             # With no half-time from consolidation, the first hops have to show the lag.
-            unhurried=bench.is_steered_by_hand or (bench.carried.half_time_s is None and not self.state.hops),
-            strain_pct=max(0.0, bench.stresses.strain_pct),
+            unhurried=test.is_steered_by_hand or (test.conditions.half_time_s is None and not self.state.hops),
+            strain_pct=max(0.0, test.stresses.strain_pct),
             time_constant_s=time_constant_s,
         )
 
     def hold(self, reading: Reading, step_s: float) -> None:
         if visit := self.state.visit:
-            sigma1_eff_kpa, profile = self.bench.stresses.sigma1_eff_kpa, self.bench.profile
-            if self.bench.is_steered_by_hand:
+            sigma1_eff_kpa, profile = self.test.stresses.sigma1_eff_kpa, self.test.profile
+            if self.test.is_steered_by_hand:
                 steer_in_steps(self.set_points, reading, sigma1_eff_kpa, visit.level_kpa, profile)
             else:
                 self.state.control.steer(self.set_points, reading, sigma1_eff_kpa, visit.level_kpa, step_s, profile)
@@ -88,8 +88,8 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             self.ready(reading, step_s, drained=True)
             return
         self.set_points.frame_set_mm_per_s = spec.rate_mm_per_s
-        strain_pct, deviator_kpa, sigma1_eff_kpa, _ = self.bench.stresses
-        visit.add((time_s, strain_pct, deviator_kpa, sigma1_eff_kpa, self.bench.void_ratio_change_pct), spec, step_s)
+        strain_pct, deviator_kpa, sigma1_eff_kpa, _ = self.test.stresses
+        visit.add((time_s, strain_pct, deviator_kpa, sigma1_eff_kpa, self.test.void_ratio_change_pct), spec, step_s)
         waited_s = time_s - visit.waiting_since_s
         is_due = (
             time_s - state.first_taken_s >= visit.pace.between_s if state.first else waited_s >= visit.pace.shortest_s
@@ -119,7 +119,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             if not visit.hop or not len(visit.point_window()):
                 raise ClayhopError("σ1′ is still on its way to the level.", "Take the point when it is there.")
             self._take_point(visit, time_s, by_hand=True)
-            return f"Point {self.bench.carried.points_taken} taken at the operator's command."
+            return f"Point {self.test.conditions.points_taken} taken at the operator's command."
         if not state.accepted:
             raise ClayhopError("There is no point to discard.")
         number = state.accepted[-1]
@@ -130,7 +130,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         return f"Point {number} discarded at the operator's command."
 
     def _take_point(self, visit: Visit, time_s: float, *, by_hand: bool = False) -> None:
-        spec, state, carried = self.spec, self.state, self.bench.carried
+        spec, state, conditions = self.spec, self.state, self.test.conditions
         window = visit.point_window()
         if not len(window):
             return
@@ -146,9 +146,9 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         }
         flags = tuple(flag for flag in raised if raised[flag])
         mean_s, strain_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct = window.mean(axis=0).round(5).tolist()
-        carried.points_taken += 1
+        conditions.points_taken += 1
         point = Point(
-            number=carried.points_taken,
+            number=conditions.points_taken,
             curve=visit.curve,
             strain_pct=strain_pct,
             deviator_kpa=deviator_kpa,
@@ -163,7 +163,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             f"Point {point.number} on the {self._name(visit.curve)} curve: q {deviator_kpa:.1f} kPa "
             f"at {strain_pct:.3f} %{''.join(f', {flag}' for flag in flags)}."
         )
-        self.bench.events.append(point_event(point, text, time_s))
+        self.test.events.append(point_event(point, text, time_s))
         if first and not agrees:
             by_how_much = f", up to {disagreement_kpa:.1f} kPa off the curve" if disagreement_kpa < math.inf else ""
             self._discard(first.number, time_s, f"as premature{by_how_much}")
@@ -177,7 +177,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
     def _discard(self, number: int, time_s: float, why: str) -> None:
         self.state.accepted.remove(number)
         self.state.discarded += 1
-        self.bench.log(time_s, "point_discarded", f"Point {number} discarded {why}.", number=number)
+        self.test.log(time_s, "point_discarded", f"Point {number} discarded {why}.", number=number)
 
     def _hop(self, visit: Visit, time_s: float) -> None:
         """Down through the levels and back to the top, so that only one hop in a round has to reload."""
@@ -188,10 +188,10 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         state.first, state.retakes = None, 0
         state.hops += 1
         text = f"Hop {state.hops}: {visit.direction} to the {self._name(curve)} level, {visit.level_kpa:.1f} kPa."
-        self.bench.log(time_s, "hop", text, curve=curve, level_kpa=visit.level_kpa)
+        self.test.log(time_s, "hop", text, curve=curve, level_kpa=visit.level_kpa)
         watch = visit.watch
         if state.hops == _HOPS_TO_JUDGE_THE_RATE and watch.fitted and watch.half_time_s is None:
-            advise_on_rate(self.bench, self.spec, watch.fitted.time_constant_s / TIME_CONSTANTS_PER_HALF_TIME, time_s)
+            advise_on_rate(self.test, self.spec, watch.fitted.time_constant_s / TIME_CONSTANTS_PER_HALF_TIME, time_s)
 
     def _name(self, curve: int) -> str:
         return curve_name(curve, len(self.spec.levels_kpa))

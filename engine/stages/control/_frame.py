@@ -2,7 +2,7 @@
 
 import msgspec
 
-from engine.stages._live_test import Bench
+from engine.stages._live_test import LiveTest
 from store.runs._entries import Reading
 
 _READINGS_TO_CONFIRM = 3
@@ -25,15 +25,15 @@ class FrameState(msgspec.Struct):
 class Frame:
     """Where the frame cannot follow its sensors, the operator is asked to wind it."""
 
-    def __init__(self, bench: Bench, state: FrameState) -> None:
-        self._bench, self._state, self._set_points = bench, state, bench.set_points
-        self._enough = 1 if bench.is_typed else _READINGS_TO_CONFIRM
+    def __init__(self, test: LiveTest, state: FrameState) -> None:
+        self._test, self._state, self._set_points = test, state, test.set_points
+        self._enough = 1 if test.is_typed else _READINGS_TO_CONFIRM
 
     def run(self, rate_mm_per_s: float) -> None:
         self._set_points.frame_set_mm_per_s, self._set_points.winding = rate_mm_per_s, ""
 
     def _move(self, rate_mm_per_s: float, winding: str) -> None:
-        by_hand = self._bench.is_wound_by_hand
+        by_hand = self._test.is_wound_by_hand
         self._set_points.frame_set_mm_per_s = 0.0 if by_hand else rate_mm_per_s
         self._set_points.winding = winding if by_hand else ""
 
@@ -45,8 +45,8 @@ class Frame:
         return is_sure
 
     def dock(self, reading: Reading) -> bool:
-        bench, carried, seating = self._bench, self._bench.carried, self._bench.plan.seating
-        if carried.is_docked:
+        test, conditions, seating = self._test, self._test.conditions, self._test.plan.seating
+        if conditions.is_docked:
             return True
         if touching := reading.load_n >= seating.load_n:
             self.run(0.0)
@@ -55,24 +55,24 @@ class Frame:
         if not self.confirmed(touching):
             return False
         # An earlier docking makes the new height a measurement.
-        carried.is_docked = True
-        bench.update_shape(reading)
-        carried.reach_mm = carried.shape.height_mm + bench.piston_mm(reading)
-        bench.log(reading.time_s, "docked", f"Piston docked at {reading.displacement_mm:.3f} mm.")
-        bench.measure(reading)
+        conditions.is_docked = True
+        test.update_shape(reading)
+        conditions.reach_mm = conditions.shape.height_mm + test.piston_mm(reading)
+        test.log(reading.time_s, "docked", f"Piston docked at {reading.displacement_mm:.3f} mm.")
+        test.measure(reading)
         return True
 
     def undock(self, reading: Reading) -> bool:
         """Takes off every axial load, and leaves the piston clear."""
-        bench, carried, state, seating = self._bench, self._bench.carried, self._state, self._bench.plan.seating
+        test, conditions, state, seating = self._test, self._test.conditions, self._state, self._test.plan.seating
         self._set_points.hanger_set_n = 0.0
-        if carried.is_docked:
+        if conditions.is_docked:
             self._move(-seating.rate_mm_per_s, _to_load(seating.load_n / 2, reading))
             if not self.confirmed(reading.load_n < seating.load_n):
                 return False
-            bench.update_shape(reading)
-            carried.is_docked, carried.shear = False, None
-            state.clear_at_mm = reading.displacement_mm - _CLEARANCE * carried.shape.height_mm
+            test.update_shape(reading)
+            conditions.is_docked, conditions.shear = False, None
+            state.clear_at_mm = reading.displacement_mm - _CLEARANCE * conditions.shape.height_mm
         if state.clear_at_mm is not None and reading.displacement_mm > state.clear_at_mm + _BY_HAND_MM:
             self._move(-seating.rate_mm_per_s, _to_place(state.clear_at_mm, reading))
             return False
@@ -82,10 +82,10 @@ class Frame:
 
     def hold_deviator(self, reading: Reading, step_s: float, deviator_kpa: float, fastest_mm_per_s: float) -> None:
         """The load cell never carries less than the seating load, so that the height stays known."""
-        bench, seating, shape = self._bench, self._bench.plan.seating, self._bench.carried.shape
-        error_n = (deviator_kpa - bench.stresses.deviator_kpa) * shape.area_mm2 / 1000
+        test, seating, shape = self._test, self._test.plan.seating, self._test.conditions.shape
+        error_n = (deviator_kpa - test.stresses.deviator_kpa) * shape.area_mm2 / 1000
         error_n = max(error_n, seating.load_n - reading.load_n)
-        give_mm_per_n = bench.profile.apparatus.load_cell_compliance_mm_per_n
+        give_mm_per_n = test.profile.apparatus.load_cell_compliance_mm_per_n
         give_mm_per_n += shape.height_mm * 1000 / (_STIFFEST_KPA * shape.area_mm2)
         if reading.load_n < seating.load_n / 2 and error_n < 3 * seating.load_n:
             fastest_mm_per_s = min(fastest_mm_per_s, _CATCH_UP_RATES * seating.rate_mm_per_s)
@@ -94,10 +94,10 @@ class Frame:
 
     def shorten_by(self, reading: Reading, step_s: float, error_mm: float) -> None:
         winding = _to_place(reading.displacement_mm + error_mm, reading) if abs(error_mm) > _BY_HAND_MM else ""
-        self._servo(error_mm / 4, step_s, _CATCH_UP_RATES * self._bench.plan.seating.rate_mm_per_s, winding)
+        self._servo(error_mm / 4, step_s, _CATCH_UP_RATES * self._test.plan.seating.rate_mm_per_s, winding)
 
     def _servo(self, error_mm: float, step_s: float, fastest_mm_per_s: float, winding: str) -> None:
-        state, profile = self._state, self._bench.profile
+        state, profile = self._state, self._test.profile
         fastest = min(fastest_mm_per_s, profile.limits.max_frame_rate_mm_per_s)
         rate = error_mm / (_TICKS_TO_CORRECT * max(step_s, profile.control_interval_s))
         state.drift_mm_per_s = max(-fastest, min(fastest, state.drift_mm_per_s + rate / _TICKS_TO_LEARN))

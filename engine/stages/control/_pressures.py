@@ -4,7 +4,7 @@ import math
 
 import msgspec
 
-from engine.stages._live_test import Bench
+from engine.stages._live_test import LiveTest
 from store.runs._entries import Reading
 
 # Keeps the membrane on the specimen while the back pressure rises.
@@ -23,9 +23,9 @@ def towards(value: float, goal: float, most: float) -> float:
 
 
 class Pressures:
-    def __init__(self, bench: Bench, state: PressuresState) -> None:
-        self._bench, self._state, self._set_points = bench, state, bench.set_points
-        self._by_hand = bench.is_steered_by_hand or bench.profile.is_manual("cell_control")
+    def __init__(self, test: LiveTest, state: PressuresState) -> None:
+        self._test, self._state, self._set_points = test, state, test.set_points
+        self._by_hand = test.is_steered_by_hand or test.profile.is_manual("cell_control")
 
     @property
     def stress_kpa(self) -> float:
@@ -33,13 +33,13 @@ class Pressures:
         return self._set_points.cell_set_kpa - self._set_points.back_set_kpa
 
     def _most_kpa(self, step_s: float, by_hand_kpa: float) -> float:
-        return by_hand_kpa if self._by_hand else self._bench.profile.apparatus.pressure_rate_kpa_per_s * step_s
+        return by_hand_kpa if self._by_hand else self._test.profile.apparatus.pressure_rate_kpa_per_s * step_s
 
     def _has_arrived(self, reading: Reading, step_s: float) -> bool:
         """A gauge may never quite agree with its pump, so in the end the rig's tolerance is enough."""
         state = self._state
         state.waited_s += step_s
-        near_kpa = _ARRIVED_KPA if state.waited_s < _ARRIVAL_S else self._bench.profile.safety.pressure_tolerance_kpa
+        near_kpa = _ARRIVED_KPA if state.waited_s < _ARRIVAL_S else self._test.profile.safety.pressure_tolerance_kpa
         if arrived := abs(reading.cell_kpa - self._set_points.cell_set_kpa) < near_kpa:
             state.waited_s = 0.0
         return arrived
@@ -66,10 +66,10 @@ class Pressures:
 
     def open_drain(self, reading: Reading, step_s: float, least_stress_kpa: float = SEATING_STRESS_KPA) -> bool:
         """A new specimen is confined first. Any other has its pore pressure matched, so that no water rushes."""
-        set_points, carried = self._set_points, self._bench.carried
+        set_points, conditions = self._set_points, self._test.conditions
         if set_points.drain_open:
             return True
-        if carried.greatest_stress_kpa:
+        if conditions.greatest_stress_kpa:
             set_points.back_set_kpa = max(reading.pore_kpa, 0.0)
         else:
             cell_kpa = max(set_points.cell_set_kpa, set_points.back_set_kpa + least_stress_kpa)
@@ -78,7 +78,7 @@ class Pressures:
                 return False
             if not is_confined:
                 return False
-            carried.greatest_stress_kpa = self.stress_kpa
+            conditions.greatest_stress_kpa = self.stress_kpa
         set_points.drain_open = True
         return False
 

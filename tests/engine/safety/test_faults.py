@@ -59,9 +59,9 @@ def assert_trips(driver, plant, words, within_s=120):
     driver.run_until(lambda: driver.sequencer.state == "faulted", within_s)
     assert driver.sequencer.time_s - started_s <= within_s
     driver.run_for(12)
-    held = (plant._state.travel_mm, driver.sequencer.outputs.applied.back_set_kpa)
+    held = (plant._state.travel_mm, driver.sequencer.interlock.applied.back_set_kpa)
     driver.run_for(6)
-    assert (plant._state.travel_mm, driver.sequencer.outputs.applied.back_set_kpa) == held
+    assert (plant._state.travel_mm, driver.sequencer.interlock.applied.back_set_kpa) == held
     assert words in status_after_a_tick(driver).fault
     assert [words in event.text for event in driver.results.events if event.kind == "fault"] == [True]
 
@@ -206,7 +206,7 @@ def test_one_spike_neither_moves_a_pump_nor_becomes_a_point(store, channel, size
         read = rig.read
         rig.read = lambda: (signals := read())._replace(**{channel: getattr(signals, channel) + spike})
         driver.runner.tick()
-        rig.read, set_kpa = read, driver.sequencer.outputs.applied.back_set_kpa
+        rig.read, set_kpa = read, driver.sequencer.interlock.applied.back_set_kpa
         driver.run_for(100)
         driver.interrupt()
         return set_kpa, driver.results
