@@ -89,6 +89,8 @@ class Reducer:
     def volume_strain(self, time_s: Values, displacement_mm: Values, volume_mm3: Values) -> Values:
         datum, apparatus = self._datum, self._apparatus
         outflow_mm3 = volume_mm3 - datum.volume_mm3
+        if apparatus.leakage_mm3_per_s:
+            outflow_mm3 = outflow_mm3 + apparatus.leakage_mm3_per_s * (time_s - datum.time_s)
         if apparatus.volume_side == "cell":
             outflow_mm3 = (
                 outflow_mm3
@@ -109,7 +111,8 @@ class Reducer:
         ) / shape.height_mm
         area_mm2 = shape.area_mm2 * (1 - volume_strain) / (1 - shortening)
         strain = shortening - corrections.axial_share * volume_strain if corrections.volume_movement else shortening
-        deviator_kpa = (load_n + self.hanger_load_n * apparatus.lever_ratio) / area_mm2 * 1e3
+        dead_load_n = self.hanger_load_n * apparatus.lever_ratio + apparatus.cap_weight_n
+        deviator_kpa = (load_n + dead_load_n) / area_mm2 * 1e3
         if membrane := corrections.membrane:
             deviator_kpa -= 4 * membrane.modulus_kpa * membrane.thickness_mm * strain / shape.diameter_mm
         if strips := corrections.filter_strips:
@@ -134,6 +137,8 @@ def describe_corrections(corrections: Corrections, apparatus: Apparatus, *, has_
         "load cell compliance": apparatus.load_cell_compliance_mm_per_n,
         "apparatus movement": apparatus.movement_with_pore_pressure_mm_per_kpa,
         "piston entry and seepage": has_volume and apparatus.volume_side == "cell",
+        "leakage": has_volume and apparatus.leakage_mm3_per_s,
+        "cap weight": apparatus.cap_weight_n,
         "membrane": corrections.membrane,
         "filter strips": corrections.filter_strips,
     }

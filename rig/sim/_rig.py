@@ -9,18 +9,23 @@ import numpy as np
 
 from rig._clock import Clock
 from rig._roles import Rig, SetPoints, Signals
+from rig.sim._diffusion import face_share
+from rig.sim._frame import FrameState, bedding, move_ram
+from rig.sim._pump import Pump, PumpState
 from rig.sim._soil import read_simulation
 from rig.sim._specimen import SimulatedSpecimen, SpecimenState, cohesion_scale, strength_at
 from store._errors import ClayhopError
 from store._files import replace_file
 from store.plans._plan import Specimen
-from store.profiles._profile import Calibration, RigProfile, Simulator
+from store.profiles._profile import Calibration, RigProfile
+from store.profiles._simulator import Simulator
 
 _STATE_FILE = "simulator.json"
 STEP_S = 1.0
 _AIR_SHARE, _FIRST_B, _DISSOLVING_KPA = 0.004, 0.6, 90.0
-# The piston starts just clear of the cap.
-_PISTON_GAP_MM = 0.1
+# What a degree of warmth adds to each reading, in kPa, N, mm and mm³.
+_PER_CELSIUS = (0.15, 0.0, -0.15, 0.4, -0.0015, 30.0)
+_DAY_S = 86400.0
 
 
 class Breakage(msgspec.Struct):
@@ -42,6 +47,10 @@ class _State(msgspec.Struct):
     soaked_mm3: float = 0.0
     highest_pore_kpa: float = 0.0
     cushioned_kpa: float = 0.0
+    set_kpa: tuple[float, float] | None = None
+    cell_pump: PumpState = msgspec.field(default_factory=PumpState)
+    back_pump: PumpState = msgspec.field(default_factory=PumpState)
+    frame: FrameState = msgspec.field(default_factory=FrameState)
     specimen: SpecimenState = msgspec.field(default_factory=SpecimenState)
 
 
@@ -98,13 +107,19 @@ class SimulatedRig(Rig):
         self._apparatus = profile.apparatus
         self._calibrations = msgspec.structs.astuple(profile.calibrations)
         self._state = state = _read_state(folder)
+        cell_set_kpa, back_set_kpa = state.set_kpa or (state.cell_kpa, state.back_kpa)
         self._set_points = SetPoints(
-            state.cell_kpa, state.back_kpa, 0.0, state.drain_open, state.dead_load_n / profile.apparatus.lever_ratio
+            cell_set_kpa, back_set_kpa, 0.0, state.drain_open, state.dead_load_n / profile.apparatus.lever_ratio
         )
-        self._specimen = SimulatedSpecimen(simulation.soil, size, state.specimen)
+        self._specimen = SimulatedSpecimen(simulation.soil, size, state.specimen, flaws.drain_resistance)
+        self._cell_pump = Pump(flaws, state.cell_pump, is_back=False)
+        self._back_pump = Pump(flaws, state.back_pump, is_back=True)
+        self._face_share = face_share(flaws.drain_resistance)
+        self._compliance_mm_per_n = flaws.frame_compliance_mm_per_n or profile.apparatus.load_cell_compliance_mm_per_n
         self._flaws = flaws
         self._air_mm3 = _AIR_SHARE * size.height_mm * size.area_mm2
         self._steps = [flaws.pressure_step_kpa] * 3
+        self._steps[1] = flaws.back_gauge_step_kpa or flaws.pressure_step_kpa
         self._steps += [flaws.load_step_n, flaws.displacement_step_mm, flaws.volume_step_mm3]
         deviations = [flaws.pressure_noise_kpa] * 3
         deviations += [flaws.load_noise_n, flaws.displacement_noise_mm, flaws.volume_noise_mm3]
@@ -116,7 +131,7 @@ class SimulatedRig(Rig):
 
     def match_back_pressure(self) -> None:
         """A pump that has stood in for the valve is at its set point as soon as it starts."""
-        self._state.back_kpa = self._set_points.back_set_kpa
+        self._state.back_kpa = self._back_pump.delivered_kpa(self._set_points.back_set_kpa)
 
     def read(self) -> Signals:
         while (owed_s := self._clock.now_s - self._time_s) >= STEP_S:
@@ -127,35 +142,45 @@ class SimulatedRig(Rig):
         if apparatus.volume_side == "cell":
             volume_mm3 += apparatus.piston_seepage_mm3_per_s * self._time_s
             volume_mm3 -= apparatus.piston_area_mm2 * state.travel_mm
-        exact = (
+        exact = [
             state.cell_kpa,
-            state.back_kpa,
-            self._drain_kpa(),
-            max(0.0, specimen.load_n - state.dead_load_n),
+            self._back_pump.gauge_kpa(state.back_kpa),
+            self._shell_pore_kpa(0) if self._flaws.pore_gauge == "far end" else self._drain_kpa(),
+            max(0.0, specimen.load_n - state.dead_load_n) + self._false_load_n(),
             state.travel_mm,
             volume_mm3,
-        )
+        ]
+        if swing_celsius := self._flaws.daily_swing_celsius:
+            warmth_celsius = swing_celsius * math.sin(math.tau * self._time_s / _DAY_S)
+            exact = [value + warmth_celsius * each for value, each in zip(exact, _PER_CELSIUS, strict=True)]
         return Signals._make(map(_sense, exact, next(self._noise), self._steps, self._calibrations))
+
+    def _false_load_n(self) -> float:
+        """What the load cell reads that the specimen does not carry."""
+        state, flaws = self._state, self._flaws
+        uplift_n = flaws.uplift_area_mm2 * state.cell_kpa / 1000
+        return flaws.load_zero_n + flaws.load_drift_n_per_s * self._time_s + uplift_n + state.frame.friction_n
 
     def apply(self, set_points: SetPoints) -> None:
         self._set_points = msgspec.structs.replace(set_points)
 
     def save(self) -> None:
         self._state.specimen = self._specimen.state()
+        self._state.set_kpa = self._set_points.cell_set_kpa, self._set_points.back_set_kpa
         replace_file(self._folder / _STATE_FILE, msgspec.json.encode(self._state))
 
-    def _drain_kpa(self) -> float:
-        """The pore pressure transducer sits in the drain, so it cannot see the specimen's inside."""
+    def _shell_pore_kpa(self, shell: int) -> float:
         state = self._state
-        if state.drain_open:
-            return state.back_kpa
-        return state.cell_kpa - float(self._specimen.sigma3_eff_kpa()[-1]) - state.cushioned_kpa
+        return state.cell_kpa - self._specimen.shell_sigma3_eff_kpa(shell) - state.cushioned_kpa
 
-    def _follow(self, pressure_kpa: float, set_kpa: float, step_s: float) -> float:
-        change_kpa = (pressure_kpa - set_kpa) * math.expm1(-step_s / self._flaws.pressure_lag_s)
-        if abs(change_kpa) > (most_kpa := self._flaws.pressure_slew_kpa_per_s * step_s):
-            change_kpa = math.copysign(most_kpa, change_kpa)
-        return pressure_kpa + change_kpa if abs(change_kpa) > 1e-9 else set_kpa
+    def _drain_kpa(self) -> float:
+        """At the specimen's drained face, on its side of the valve and of the drain's resistance."""
+        state = self._state
+        if not state.drain_open:
+            return self._shell_pore_kpa(-1)
+        if not self._face_share:
+            return state.back_kpa
+        return state.back_kpa + self._face_share * (self._shell_pore_kpa(-1) - state.back_kpa)
 
     def _dissolve_air(self, cell_change_kpa: float) -> None:
         """Air cushions a rise of the cell pressure, until the pore pressure has driven it into solution."""
@@ -171,19 +196,23 @@ class SimulatedRig(Rig):
 
     def _advance(self, step_s: float) -> None:
         state, wanted, apparatus, broken = self._state, self._set_points, self._apparatus, self.breakage
+        flaws = self._flaws
         self._time_s += step_s
         last_cell_kpa, state.drain_open = state.cell_kpa, wanted.drain_open
-        if not broken.cell_stuck and state.cell_kpa != wanted.cell_set_kpa:
-            state.cell_kpa = self._follow(state.cell_kpa, wanted.cell_set_kpa, step_s)
+        if not broken.cell_stuck:
+            state.cell_kpa = self._cell_pump.follow(state.cell_kpa, wanted.cell_set_kpa, self._time_s, step_s)
         if not broken.back_stuck:
-            state.back_kpa = self._follow(state.back_kpa, wanted.back_set_kpa, step_s)
-        if not broken.frame_stalled:
-            state.travel_mm += wanted.frame_set_mm_per_s * step_s
-        state.leaked_mm3 += broken.leak_mm3_per_s * step_s
+            state.back_kpa = self._back_pump.follow(state.back_kpa, wanted.back_set_kpa, self._time_s, step_s)
+        if wanted.frame_set_mm_per_s and not broken.frame_stalled:
+            state.travel_mm += move_ram(state.frame, flaws, wanted.frame_set_mm_per_s * step_s)
+        state.leaked_mm3 += (broken.leak_mm3_per_s - flaws.leak_mm3_per_s) * step_s
         if state.cell_kpa != last_cell_kpa or state.cushioned_kpa or state.back_kpa > state.highest_pore_kpa:
             self._dissolve_air(state.cell_kpa - last_cell_kpa)
         self._specimen.drain(state.cell_kpa - state.back_kpa, step_s, drain_open=state.drain_open)
         stretch_mm = apparatus.movement_with_pore_pressure_mm_per_kpa * self._drain_kpa()
         state.dead_load_n = wanted.hanger_set_n * apparatus.lever_ratio
-        travel_mm = state.travel_mm - stretch_mm - _PISTON_GAP_MM
-        self._specimen.press(travel_mm, apparatus.load_cell_compliance_mm_per_n, state.dead_load_n, step_s)
+        travel_mm, give_mm_per_n = state.travel_mm - stretch_mm - flaws.piston_gap_mm, self._compliance_mm_per_n
+        if flaws.bedding_mm:
+            bedded_mm, bedding_mm_per_n = bedding(flaws, max(0.0, self._specimen.load_n - state.dead_load_n))
+            travel_mm, give_mm_per_n = travel_mm - bedded_mm, give_mm_per_n + bedding_mm_per_n
+        self._specimen.press(travel_mm, give_mm_per_n, state.dead_load_n, step_s)

@@ -64,7 +64,7 @@ class SpecimenState(msgspec.Struct):
 class SimulatedSpecimen:
     """A run is some 100,000 steps, so each step keeps to as few array operations as it can."""
 
-    def __init__(self, soil: Soil, size: Specimen, state: SpecimenState) -> None:
+    def __init__(self, soil: Soil, size: Specimen, state: SpecimenState, drain_resistance: float = 0.0) -> None:
         self._soil, self._state, self._fabric = soil, state, state.fabric
         self._first_height_mm = size.height_mm
         self._first_volume_mm3 = size.height_mm * size.area_mm2
@@ -72,7 +72,7 @@ class SimulatedSpecimen:
         self._vector = np.array([*state.deviator_kpa, *state.peak_packing, *state.packing, *state.packing])
         self._rows = self._vector.reshape(4, SHELLS)
         self._deviator_kpa, self._peak_packing, self._packing, self._wanted_packing = self._rows
-        self._flow = functools.cache(functools.partial(_flow_matrix, soil.half_time_s))
+        self._flow = functools.cache(functools.partial(_flow_matrix, soil.half_time_s, drain_resistance))
         cohesion_kpa, phi_deg = strength_at(soil, np.arange(0, _TABLE_END + 2 * _TABLE_STEP, _TABLE_STEP) * 100)
         self._cohesions_kpa, self._sines = cohesion_kpa.tolist(), np.sin(np.radians(phi_deg)).tolist()
         self._last_step = self._mean_deviator_kpa = self._fabric_owed_s = 0.0
@@ -95,6 +95,10 @@ class SimulatedSpecimen:
         """In each shell, from the axis outwards."""
         stress_kpa = np.exp(self._packing) - _FLOOR_KPA
         return np.asarray(stress_kpa - self._soil.skempton_a * self._deviator_kpa - self._generated_kpa)
+
+    def shell_sigma3_eff_kpa(self, shell: int) -> float:
+        stress_kpa = math.exp(self._packing[shell]) - _FLOOR_KPA
+        return stress_kpa - self._soil.skempton_a * float(self._deviator_kpa[shell]) - self._generated_kpa
 
     def drain(self, drain_sigma3_eff_kpa: float, step_s: float = 1.0, *, drain_open: bool) -> None:
         """One step of flow. The first argument is the cell pressure less the pressure in the drain.
@@ -203,7 +207,7 @@ class SimulatedSpecimen:
             state.marks.append(mark)
 
 
-def _flow_matrix(half_time_s: float, step_s: float, drained: bool) -> NDArray[np.float64]:
+def _flow_matrix(half_time_s: float, resistance: float, step_s: float, drained: bool) -> NDArray[np.float64]:
     """Gives the packing after a step: what it was, plus the share of the way that each shell has drained."""
-    lost = dissipation_matrix(step_s, half_time_s, drained=drained)
+    lost = dissipation_matrix(step_s, half_time_s, resistance if drained else math.inf)
     return np.hstack([0 * lost, 0 * lost, np.eye(SHELLS) - lost, lost])

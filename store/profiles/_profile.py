@@ -7,6 +7,8 @@ from msgspec import Meta, field
 from store._columns import CHANNELS
 from store._schema import NotNegative, Positive, Table
 from store.profiles._devices import DeviceSpec
+from store.profiles._proof import Proof
+from store.profiles._simulator import Simulator
 
 MANUAL = "manual"
 NONE = "none"
@@ -26,6 +28,8 @@ class Limits(Table, frozen=True, kw_only=True):
 
 
 class Apparatus(Table, frozen=True, kw_only=True):
+    """Without an `uplift_area`, a run measures it. `leakage` is water that the back pump loses."""
+
     load_cell_compliance_mm_per_n: NotNegative = 0.0
     movement_with_pore_pressure_mm_per_kpa: float = 0.0
     volume_side: Literal["back", "cell"] = "back"
@@ -34,6 +38,22 @@ class Apparatus(Table, frozen=True, kw_only=True):
     lever_ratio: Positive = 5.0
     pressure_response_s: Positive = 5.0
     pressure_rate_kpa_per_s: Positive = 1.0
+    uplift_area_mm2: NotNegative | None = None
+    ram_friction_n: NotNegative = 0.0
+    cap_weight_n: NotNegative = 0.0
+    leakage_mm3_per_s: float = 0.0
+
+
+class Accuracy(Table, frozen=True, kw_only=True):
+    """95 % limits of what a run cannot check for itself. The defaults are those of an ordinary rig."""
+
+    pressure_kpa: NotNegative = 1.0
+    load_gain_pct: NotNegative = 0.5
+    load_drift_n_per_s: NotNegative = 0.1 / 3600
+    displacement_mm: NotNegative = 0.01
+    bedding_mm: NotNegative = 0.025
+    compliance_mm_per_n: NotNegative = 0.0002
+    leakage_mm3_per_s: NotNegative = 25 / 3600
 
 
 class CalibrationPoint(Table, frozen=True, kw_only=True):
@@ -62,21 +82,6 @@ class Calibrations(Table, frozen=True, kw_only=True):
     load: Calibration = Calibration()
     displacement: Calibration = Calibration()
     volume: Calibration = Calibration()
-
-
-class Simulator(Table, frozen=True, kw_only=True):
-    """The flaws of a simulated rig. Noise is a standard deviation."""
-
-    pressure_lag_s: Annotated[float, Meta(gt=0, le=600)] = 2.0
-    pressure_slew_kpa_per_s: Positive = 2.0
-    pressure_noise_kpa: NotNegative = 0.15
-    pressure_step_kpa: Positive = 0.05
-    load_noise_n: NotNegative = 0.35
-    load_step_n: Positive = 0.05
-    displacement_noise_mm: NotNegative = 0.0003
-    displacement_step_mm: Positive = 0.0005
-    volume_noise_mm3: NotNegative = 0.5
-    volume_step_mm3: Positive = 1.0
 
 
 class Emulator(Table, frozen=True, kw_only=True):
@@ -119,7 +124,9 @@ class RigProfile(Table, frozen=True, kw_only=True):
     control_interval_s: Annotated[float, Meta(ge=1, le=10)] = 1.0
     limits: Limits
     apparatus: Apparatus = Apparatus()
+    accuracy: Accuracy = Accuracy()
     calibrations: Calibrations = Calibrations()
+    proof: Proof | None = None
     safety: Safety = Safety()
     alarms: Alarms = Alarms()
     roles: Roles | None = None
@@ -134,6 +141,15 @@ class RigProfile(Table, frozen=True, kw_only=True):
     @property
     def has_volume(self) -> bool:
         return self.roles is None or self.roles.volume != NONE
+
+    @property
+    def has_back_gauge(self) -> bool:
+        return self.roles is None or self.roles.back != NONE
+
+    @property
+    def has_valve(self) -> bool:
+        """Without one, the back pump stands still while the drain is shut."""
+        return self.roles is None or self.roles.valve != HOLD_VOLUME
 
     def is_manual(self, role: str) -> bool:
         return self.roles is not None and getattr(self.roles, role) == MANUAL

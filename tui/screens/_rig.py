@@ -59,7 +59,7 @@ class RigScreen(Screen[None]):
     def __init__(self, store: Store) -> None:
         super().__init__()
         self._store = store
-        self._names = [name for name in store.rigs() if name != "sim"]
+        self._names = [name for name in store.rigs() if name not in ("sim", "sim-ordinary")]
         self._idle_rig: IdleRig | None = None
         # The ports serve one job at a time.
         self._turn = asyncio.Lock()

@@ -1,0 +1,35 @@
+"""What `clayhop rig prove` measured."""
+
+from msgspec import field
+
+from store._schema import NotNegative, Table
+
+
+class SensorProof(Table, frozen=True, kw_only=True):
+    """In the channel's own unit. Noise is a standard deviation, and the drift's doubt a 95 % limit."""
+
+    noise: NotNegative = 0.0
+    resolution: NotNegative = 0.0
+    drift_per_hour: float = 0.0
+    drift_doubt_per_hour: NotNegative = 0.0
+
+
+class PumpProof(Table, frozen=True, kw_only=True):
+    """The offset is what the transducer reads beyond the set point."""
+
+    offset_kpa: float = 0.0
+    lag_s: NotNegative
+    dead_time_s: NotNegative = 0.0
+    smallest_step_kpa: NotNegative = 0.0
+
+
+class Proof(Table, frozen=True, kw_only=True):
+    proved: str
+    backlash_mm: NotNegative
+    compliance_mm_per_n: NotNegative
+    uplift_area_mm2: NotNegative
+    ram_friction_n: NotNegative
+    leakage_mm3_per_s: float = 0.0
+    cell_pump: PumpProof
+    back_pump: PumpProof
+    sensors: dict[str, SensorProof] = field(default_factory=dict)
