@@ -1,0 +1,109 @@
+"""How slowly a pump follows its set point, learnt from the ramps that a test makes anyway."""
+
+import math
+from collections import deque
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+_LAGS_S = np.geomspace(0.5, 128, 33)
+_DEAD_TIMES_S = (0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 22, 26, 30, 35, 40, 50)
+# A move shows nothing if it is lost in a pump's steps and play, and a longer one than this shows no more.
+_LEAST_MOVE_KPA, _AMPLE_MOVE_KPA = 4.0, 60.0
+_STARTS_AT_KPA, _STILL_KPA = 1.5, 0.3
+_FITS_AT_READINGS = (40, 80, 160, 320, 640)
+_READINGS_BEFORE = 8
+_WORST_MISFIT_SHARE = 0.15
+# Until a pump has moved, it may be as slow as this.
+SLOWEST_DEAD_TIME_S = 30.0
+
+
+class Response(msgspec.Struct):
+    """`move_kpa` is the size of the move that showed it, and zero while nothing is known."""
+
+    lag_s: float = 0.0
+    dead_time_s: float = 0.0
+    move_kpa: float = 0.0
+
+    @property
+    def total_s(self) -> float:
+        return self.lag_s + self.dead_time_s
+
+    @property
+    def longest_dead_time_s(self) -> float:
+        return self.dead_time_s if self.move_kpa else SLOWEST_DEAD_TIME_S
+
+
+def fit_response(
+    times_s: NDArray[np.float64], set_kpa: NDArray[np.float64], found_kpa: NDArray[np.float64]
+) -> Response | None:
+    """A dead time and a first-order lag, from rest. Each set point acted up to its time. None if they do not fit."""
+    if (move_kpa := float(np.ptp(found_kpa))) < _LEAST_MOVE_KPA:
+        return None
+    kept = np.exp(-np.diff(times_s, prepend=times_s[0])[:, None] / _LAGS_S)
+    lagged_kpa = np.full(kept.shape, set_kpa[0])
+    for row in range(1, len(times_s)):
+        lagged_kpa[row] = set_kpa[row] + (lagged_kpa[row - 1] - set_kpa[row]) * kept[row]
+    change_kpa, misfits_kpa = found_kpa - found_kpa.mean(), []
+    # A gauge's offset makes a pump's first small move look shorter than it was told to be.
+    least_gain = max(0.5, 1 - 6 / move_kpa - 0.05)
+    for dead_time_s in _DEAD_TIMES_S:
+        model_kpa = lagged_kpa[np.maximum(np.searchsorted(times_s, times_s - dead_time_s + 0.2) - 1, 0)]
+        model_kpa = model_kpa - model_kpa.mean(axis=0)
+        gains = np.clip(
+            change_kpa @ model_kpa / np.maximum((model_kpa**2).sum(axis=0), 1e-9), least_gain, 1 / least_gain
+        )
+        misfits_kpa.append((model_kpa * gains - change_kpa[:, None]).std(axis=0))
+    dead, lag = np.unravel_index(np.argmin(misfits_kpa), (len(_DEAD_TIMES_S), len(_LAGS_S)))
+    if misfits_kpa[dead][lag] > _WORST_MISFIT_SHARE * move_kpa:
+        return None
+    return Response(round(float(_LAGS_S[lag]), 2), float(_DEAD_TIMES_S[dead]), round(move_kpa, 1))
+
+
+class ResponseLearner:
+    """Records each move that starts from rest, and lets the largest so far speak for the pump."""
+
+    def __init__(self, response: Response) -> None:
+        self._response = response
+        self._before: deque[tuple[float, float, float]] = deque(maxlen=_READINGS_BEFORE)
+        self._move: list[tuple[float, float, float]] = []
+        self._still_kpa, self._still_since_s = math.nan, -math.inf
+        self._was_at_rest = True
+
+    def lose_sight(self) -> None:
+        """The gauge does not show the pump just now."""
+        self._move = []
+        self._before.clear()
+
+    def see(self, time_s: float, set_kpa: float, found_kpa: float) -> bool:
+        """Whether a move has just ended that taught something."""
+        if not self._move and self._response.move_kpa >= _AMPLE_MOVE_KPA:
+            return False
+        if abs(set_kpa - self._still_kpa) > _STILL_KPA:
+            self._still_since_s = time_s
+        if not abs(set_kpa - self._still_kpa) <= _STILL_KPA:
+            self._still_kpa = set_kpa
+        rest_s = 15 + 4 * self._response.total_s if self._response.move_kpa else 4 * SLOWEST_DEAD_TIME_S
+        is_at_rest = time_s - self._still_since_s > rest_s
+        if self._move:
+            return self._record((time_s, set_kpa, found_kpa), is_over=is_at_rest)
+        self._before.append((time_s, set_kpa, found_kpa))
+        self._was_at_rest |= is_at_rest
+        if self._was_at_rest and abs(set_kpa - self._before[0][1]) > _STARTS_AT_KPA:
+            self._move, self._was_at_rest = list(self._before), False
+            self._before.clear()
+        return False
+
+    def _record(self, row: tuple[float, float, float], *, is_over: bool) -> bool:
+        move, known = self._move, self._response
+        move.append(row)
+        if is_over or len(move) == _FITS_AT_READINGS[-1]:
+            self._move = []
+        elif len(move) not in _FITS_AT_READINGS:
+            return False
+        found = fit_response(*np.array(move).T)
+        if not found or found.move_kpa < known.move_kpa:
+            return False
+        known.lag_s, known.dead_time_s, known.move_kpa = found.lag_s, found.dead_time_s, found.move_kpa
+        return not self._move

@@ -1,0 +1,72 @@
+"""A sensor's noise and resolution, as its own readings show them."""
+
+import math
+
+import msgspec
+
+# The mean size of a second difference of white noise, in standard deviations.
+_BEND_PER_DEVIATION = math.sqrt(12 / math.pi)
+_MEMORY_TICKS = 100
+_TICKS_TO_KNOW = 50
+# Noise of half a step or more swings over two steps on this share of the ticks. A flicker between two never does.
+_LIVELY_SHARE = 0.05
+
+
+class Scatter(msgspec.Struct):
+    """In the channel's own unit. The resolution is the smallest change seen, and zero until there has been one."""
+
+    noise: float = 0.0
+    resolution: float = 0.0
+    swing_share: float = 0.0
+    ticks: int = 0
+    ticks_at_rest: int = 0
+    is_from_work: bool = False
+    still_ticks: int = 0
+
+    def see(self, change: float, last_change: float, largest: float, is_at_rest: bool) -> None:
+        """No sensor has steps of `largest`. A working rig has its own jitter, so rest counts first."""
+        if change:
+            if abs(change) < (self.resolution or largest):
+                self.resolution = abs(change)
+            self.still_ticks = 0
+        else:
+            self.still_ticks += 1
+        if is_at_rest:
+            self.ticks_at_rest += 1
+            if self.is_from_work:
+                self.swing_share = 0.0
+        elif self.ticks_at_rest >= _TICKS_TO_KNOW:
+            return
+        self.is_from_work = not is_at_rest
+        # A sensor that has frozen must not talk the record into believing that it was always quiet.
+        if self.still_ticks > 10 and self.is_lively:
+            return
+        self.ticks += 1
+        bend = abs(change - last_change)
+        if self.ticks > 10:
+            bend = min(bend, 10 * self.noise + 4 * self.resolution)  # a spike is no noise
+        self.noise += (bend / _BEND_PER_DEVIATION - self.noise) / min(self.ticks, _MEMORY_TICKS)
+        self.swing_share *= 1 - 1 / _MEMORY_TICKS
+        if change * last_change < 0 and bend > 2.5 * self.resolution:
+            self.swing_share += 1 / _MEMORY_TICKS
+
+    @property
+    def is_lively(self) -> bool:
+        """Whether its noise is too large for it ever to stand still."""
+        return self.swing_share > _LIVELY_SHARE
+
+    def doubt(self, readings: float = 1) -> float:
+        """The 95 % limit of a mean of readings. Only noise lets a mean see between the steps."""
+        unresolved = max(self.resolution / 2 - self.noise, 0.0)
+        return 2 * self.noise / math.sqrt(readings) + unresolved
+
+
+class Scatters(msgspec.Struct):
+    """In the order of a rig's signals."""
+
+    cell: Scatter = msgspec.field(default_factory=Scatter)
+    back: Scatter = msgspec.field(default_factory=Scatter)
+    pore: Scatter = msgspec.field(default_factory=Scatter)
+    load: Scatter = msgspec.field(default_factory=Scatter)
+    displacement: Scatter = msgspec.field(default_factory=Scatter)
+    volume: Scatter = msgspec.field(default_factory=Scatter)

@@ -1,0 +1,69 @@
+"""The steady difference between a pressure as it is set and as its transducer reads it."""
+
+import math
+
+import msgspec
+
+_TRIM_KPA_PER_S = 0.1
+_STEADY_KPA = 0.4
+# After the first correction, an offset can only creep. A larger change is a pump that has stopped following.
+_LATER_CORRECTION_KPA = 1.0
+_WIDEST_DEAD_ZONE_KPA = 1.5
+_HUNTING_WINDOWS = 10
+
+
+class Trim(msgspec.Struct):
+    """`offset_kpa` is the difference as last measured, and `applied_kpa` creeps after it."""
+
+    offset_kpa: float = 0.0
+    applied_kpa: float = 0.0
+    dead_zone_kpa: float = 0.3
+    is_known: bool = False
+
+
+class Trimmer:
+    """Believes a difference when its means over two windows in a row agree."""
+
+    def __init__(self, trim: Trim) -> None:
+        self._trim = trim
+        self._last_correction_kpa, self._windows_since = 0.0, 0
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self._start_s, self._total_kpa, self._count, self._last_mean_kpa = 0.0, 0.0, 0, math.nan
+
+    def steady_kpa(self, time_s: float, difference_kpa: float, window_s: float) -> float | None:
+        """At the end of a window: the difference, if it is steady."""
+        if not self._count:
+            self._start_s = time_s
+        self._total_kpa += difference_kpa
+        self._count += 1
+        if time_s - self._start_s < window_s:
+            return None
+        last_kpa, self._last_mean_kpa = self._last_mean_kpa, self._total_kpa / self._count
+        self._total_kpa, self._count = 0.0, 0
+        return self._last_mean_kpa if abs(self._last_mean_kpa - last_kpa) <= _STEADY_KPA else None
+
+    def adopt(self, offset_kpa: float, bound_kpa: float) -> None:
+        trim = self._trim
+        if abs(offset_kpa) > bound_kpa:
+            return
+        correction_kpa, was_known, trim.is_known = offset_kpa - trim.offset_kpa, trim.is_known, True
+        self._windows_since += 1
+        if abs(correction_kpa) <= trim.dead_zone_kpa:
+            return
+        is_hunting = correction_kpa * self._last_correction_kpa < 0 and self._windows_since < _HUNTING_WINDOWS
+        if is_hunting and abs(correction_kpa) < _WIDEST_DEAD_ZONE_KPA:
+            # The pump has no step between this and the last.
+            trim.dead_zone_kpa = 1.2 * abs(correction_kpa)
+            return
+        if was_known:
+            correction_kpa = max(-_LATER_CORRECTION_KPA, min(_LATER_CORRECTION_KPA, correction_kpa))
+        trim.offset_kpa += correction_kpa
+        self._last_correction_kpa, self._windows_since = correction_kpa, 0
+
+    def creep(self, step_s: float) -> None:
+        trim = self._trim
+        if left_kpa := trim.offset_kpa - trim.applied_kpa:
+            most_kpa = _TRIM_KPA_PER_S * step_s
+            trim.applied_kpa += max(-most_kpa, min(most_kpa, left_kpa))
