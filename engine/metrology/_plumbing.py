@@ -1,0 +1,45 @@
+"""Where the pore pressure gauge is, as told by how it falls when the drain opens."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+Place = Literal["unknown", "at the drain", "behind a tight drain", "at the far end"]
+
+# A gauge that has caught up this well this soon is as good as in the drain.
+_CAUGHT_UP_SHARE, _CAUGHT_UP_S = 0.08, 15.0
+# The far end feels nothing for a while: at an eighth of its half-time it has lost 0.3 %, and any drain 8 % or more.
+_EARLY_PART, _UNMOVED_SHARE = 8.0, 0.96
+# In a parabola, the mean pore pressure lies two thirds of the way from the drain's to the far end's.
+_FAR_END_WEIGHT = 2 / 3
+
+
+class Plumbing(msgspec.Struct):
+    """`half_time_s` is how long the gauge takes over half of a step at the drain, where that has been seen."""
+
+    place: Place = "unknown"
+    half_time_s: float | None = None
+
+    @property
+    def lags_the_drain(self) -> bool:
+        return self.place in ("behind a tight drain", "at the far end")
+
+    @property
+    def gauge_weight(self) -> float:
+        """How far the specimen's mean pore pressure lies from the drain's towards the gauge's."""
+        return _FAR_END_WEIGHT if self.place == "at the far end" else 1.0
+
+
+def find_plumbing(course: Sequence[tuple[float, float]]) -> Plumbing | None:
+    """From times since the drain opened, each with the share of the excess that the gauge still showed."""
+    if course[-1][0] < _CAUGHT_UP_S or course[-1][1] > 0.5:
+        return None
+    times_s, shares = np.array([(0.0, 1.0), *course]).T
+    if abs(shares[np.searchsorted(times_s, _CAUGHT_UP_S)]) < _CAUGHT_UP_SHARE:
+        return Plumbing("at the drain", 0.0)
+    half_time_s = float(np.interp(-0.5, -np.minimum.accumulate(shares), times_s))
+    was_seen_early = times_s[1] < half_time_s / 2
+    is_far = was_seen_early and np.interp(half_time_s / _EARLY_PART, times_s, shares) > _UNMOVED_SHARE
+    return Plumbing("at the far end" if is_far else "behind a tight drain", half_time_s)

@@ -1,0 +1,98 @@
+"""What the load cell reads that the specimen does not carry: its zero, the uplift on the ram, and friction."""
+
+import math
+
+import msgspec
+
+from engine.metrology._line import RunningLine
+
+# No ram is thinner than 4 mm, so a smaller slope is a load cell inside the cell.
+_LEAST_UPLIFT_N_PER_KPA = 0.012
+LARGEST_UPLIFT_N_PER_KPA = 0.5
+_LEAST_RAMP_KPA, _AMPLE_RAMP_KPA = 5.0, 100.0
+# A ramp is over when the cell pressure has stayed this close for this long. Beyond that, drift would pass for uplift.
+_STEADY_KPA, _STEADY_S = 2.0, 60.0
+_SHORTEST_DRIFT_S = 1200.0
+
+
+class Ram(msgspec.Struct):
+    """`zero_n` is what the load cell read at the latest tare, with the ram moving in."""
+
+    zero_n: float = 0.0
+    zero_cell_kpa: float = 0.0
+    zero_doubt_n: float = 0.0
+    tared_s: float | None = None
+    uplift_n_per_kpa: float = 0.0
+    uplift_doubt_n_per_kpa: float = LARGEST_UPLIFT_N_PER_KPA
+    uplift_is_known: bool = False
+    friction_n: float = 0.0
+    drift_n_per_s: float = 0.0
+    is_retreating: bool = False
+    turned_at_mm: float = 0.0
+    ramps: RunningLine = msgspec.field(default_factory=RunningLine)
+    ramps_kpa: float = 0.0
+
+    def false_load_n(self, cell_kpa: float) -> float:
+        false_n = self.zero_n + self.uplift_n_per_kpa * (cell_kpa - self.zero_cell_kpa)
+        return false_n - 2 * self.friction_n if self.is_retreating else false_n
+
+    def tare(self, time_s: float, cell_kpa: float, net_load_n: float, doubt_n: float) -> None:
+        """`net_load_n` is what was left over with the piston clear, after the last tare."""
+        self.zero_n += self.uplift_n_per_kpa * (cell_kpa - self.zero_cell_kpa) + net_load_n
+        self.zero_cell_kpa, self.zero_doubt_n, self.tared_s = cell_kpa, doubt_n, time_s
+
+    def follow(self, displacement_mm: float, turn_mm: float) -> None:
+        """Friction changes sides when the ram has gone back by `turn_mm`."""
+        onward_mm = self.turned_at_mm - displacement_mm if self.is_retreating else displacement_mm - self.turned_at_mm
+        if onward_mm < -turn_mm:
+            self.is_retreating = not self.is_retreating
+        if not -turn_mm <= onward_mm <= 0:
+            self.turned_at_mm = displacement_mm
+
+
+class ParkedRam:
+    """With the piston clear and still, the load shows the uplift during a ramp, and its drift between ramps."""
+
+    def __init__(self, ram: Ram) -> None:
+        self._ram = ram
+        self._ramp, self._rest = RunningLine(), RunningLine()
+        self._ramp_from_kpa = self._steady_kpa = math.nan
+        self._steady_since_s = 0.0
+
+    def see(self, time_s: float, cell_kpa: float, load_n: float) -> None:
+        if not abs(cell_kpa - self._steady_kpa) <= _STEADY_KPA:
+            self._end_rest(time_s)
+            self._steady_kpa, self._steady_since_s = cell_kpa, time_s
+        self._rest.add(time_s, load_n)
+        if self._ram.uplift_is_known:
+            return
+        if self._ramp.count > 1 and time_s - self._steady_since_s > _STEADY_S:
+            self._end_ramp()
+        if not self._ramp.count:
+            self._ramp_from_kpa = cell_kpa
+        self._ramp.add(cell_kpa, load_n)
+
+    def end(self, time_s: float) -> None:
+        """The frame has moved, so friction may have changed sides."""
+        if self._rest.count:
+            self._end_ramp()
+            self._end_rest(time_s)
+            self._steady_kpa = math.nan
+
+    def _end_rest(self, time_s: float) -> None:
+        rest, self._rest = self._rest, RunningLine()
+        if time_s - self._steady_since_s >= _SHORTEST_DRIFT_S:
+            self._ram.drift_n_per_s = max(abs(rest.slope) - 2 * rest.slope_error, 0.0)
+
+    def _end_ramp(self) -> None:
+        ram, ramp, self._ramp = self._ram, self._ramp, RunningLine()
+        if ram.uplift_is_known or not (ramp_kpa := abs(self._steady_kpa - self._ramp_from_kpa)) > _LEAST_RAMP_KPA:
+            return
+        ram.ramps.pool(ramp)
+        ram.ramps_kpa += ramp_kpa
+        ram.uplift_is_known = ram.ramps_kpa >= _AMPLE_RAMP_KPA and ram.ramps.count > 2
+        slope, doubt = ram.ramps.slope, 2 * ram.ramps.slope_error
+        is_real = max(_LEAST_UPLIFT_N_PER_KPA, doubt) < slope < 4 * LARGEST_UPLIFT_N_PER_KPA
+        ram.uplift_n_per_kpa = slope if is_real else 0.0
+        is_ruled_out = abs(slope) + doubt < _LEAST_UPLIFT_N_PER_KPA
+        ram.uplift_doubt_n_per_kpa = 0.0 if is_ruled_out else min(doubt, LARGEST_UPLIFT_N_PER_KPA)

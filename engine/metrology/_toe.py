@@ -1,0 +1,84 @@
+"""The zero of strain, from the toe of the load-strain curve.
+
+While the cap beds in, the curve stiffens. Its steepest tangent, drawn back to no load, gives the zero.
+"""
+
+import math
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+_MOST_BINS = 160
+_BINS_BETWEEN_FITS = 5
+_FEWEST_BINS = 4
+# A tangent is drawn through this share of the load so far, and through at least this many times the noise.
+_WINDOW_SHARE, _WINDOW_NOISES, _LEAST_WINDOW_N = 0.3, 12.0, 5.0
+_STIFFENING, _YIELDING = 0.96, 1.25
+_LONGEST_TOE_PCT = 1.0
+# A cap goes on settling a little beyond the tangent, and the soil's own bend hides some of it.
+_MISSED_SHARE = 0.8
+_UNSEEN_TOE_PCT = 0.05
+
+
+class StrainZero(NamedTuple):
+    """`shift_pct` is the strain, counted from docking, at which the zero lies. Its doubt is a 95 % limit."""
+
+    shift_pct: float = 0.0
+    doubt_pct: float = _UNSEEN_TOE_PCT
+    is_stiffening: bool = False
+    is_past: bool = False
+
+
+class Toe(msgspec.Struct):
+    """Each bin is the mean load and strain of `per_bin` readings."""
+
+    bins: list[tuple[float, float]] = []
+    gathering: list[tuple[float, float]] = []
+    per_bin: int = 1
+
+    def add(self, load_n: float, strain_pct: float) -> bool:
+        """Whether it is time to look for the zero again."""
+        self.gathering.append((load_n, strain_pct))
+        if len(self.gathering) < self.per_bin:
+            return False
+        loads_n, strains_pct = zip(*self.gathering, strict=True)
+        self.bins.append((sum(loads_n) / len(loads_n), sum(strains_pct) / len(strains_pct)))
+        self.gathering = []
+        if len(self.bins) == _MOST_BINS:
+            self.bins = [(load, strain) for load, strain in np.reshape(self.bins, (-1, 2, 2)).mean(axis=1).tolist()]
+            self.per_bin *= 2
+        return len(self.bins) % _BINS_BETWEEN_FITS == 0
+
+    def zero(self, load_noise_n: float, dial_step_pct: float) -> StrainZero:
+        loads_n, strains_pct = np.reshape(self.bins, (-1, 2)).T
+        is_long = bool(len(strains_pct) and strains_pct[-1] > _LONGEST_TOE_PCT)
+        if len(loads_n) < _FEWEST_BINS:
+            return StrainZero(is_past=is_long)
+        reached_n = np.maximum.accumulate(loads_n)
+        window_n = max(_WINDOW_SHARE * (reached_n[-1] - loads_n[0]), _WINDOW_NOISES * load_noise_n, _LEAST_WINDOW_N)
+        starts = np.arange(len(loads_n))
+        ends = np.maximum(np.searchsorted(reached_n, reached_n + window_n) + 1, starts + _FEWEST_BINS)
+        starts, ends = starts[ends <= len(loads_n)], ends[ends <= len(loads_n)]
+        if not len(starts):
+            return StrainZero(is_past=is_long)
+
+        def means(values: np.ndarray) -> np.ndarray:
+            sums = np.append(0, np.cumsum(values))
+            return np.asarray((sums[ends] - sums[starts]) / (ends - starts))
+
+        # Strain against load, because a dial's steps are far coarser than a load cell's noise.
+        load_n, strain_pct = means(loads_n), means(strains_pct)
+        softness = (means(loads_n * strains_pct) - load_n * strain_pct) / np.maximum(
+            means(loads_n**2) - load_n**2, 1e-9
+        )
+        steepest = int(softness.argmin())
+        if softness[steepest] <= 0:
+            return StrainZero(is_past=is_long)
+        shifts_pct = strain_pct - softness * load_n
+        shift_pct = float(shifts_pct[steepest])
+        toe_pct = max(shift_pct - float(shifts_pct[0]), 0.0)
+        has_turned = bool(softness[-1] > _YIELDING * softness[steepest])
+        is_stiffening = bool(softness[-1] < _STIFFENING * softness[0]) and not has_turned
+        doubt_pct = math.hypot(_MISSED_SHARE * toe_pct, dial_step_pct / 2, 0.3 * abs(float(shifts_pct[0])))
+        return StrainZero(shift_pct, doubt_pct, is_stiffening, has_turned or is_long)
