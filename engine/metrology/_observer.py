@@ -1,0 +1,185 @@
+"""Watches a working rig, learns its ways, and takes them out of its readings."""
+
+import math
+from typing import NamedTuple
+
+from engine.metrology._behaviour import Pump, RigBehaviour
+from engine.metrology._ram import ParkedRam
+from engine.metrology._response import SLOWEST_DEAD_TIME_S, ResponseLearner
+from engine.metrology._trim import Trimmer
+from rig._roles import SetPoints
+from store.profiles._profile import RigProfile
+from store.runs._entries import Event, Reading
+
+_SHORTEST_WINDOW_S, _LONGEST_WINDOW_S = 20.0, 3600.0
+# A set point that moves by more within two windows leaves its pump behind, which is no offset.
+_STILL_KPA = 1.0
+_BOUND_SHARE = 0.01
+_SCANT_STRESS_KPA = 5.0
+# By then, a gauge that has not moved is not waiting for the specimen.
+_EQUALISED_S = 1800.0
+_LEAST_TURN_MM = 0.01
+_FINE_DIAL_MM, _STEPS_TO_AGREE, _LEAST_AGREEMENT = 0.0015, 3.0, 0.002
+
+
+class Activity(NamedTuple):
+    """What the test is doing with the rig."""
+
+    may_trim: bool
+    is_parked: bool
+    is_shearing: bool
+    is_steering: bool
+
+
+class _PumpObserver:
+    def __init__(self, pump: Pump, tolerance_kpa: float) -> None:
+        self._pump, self._tolerance_kpa = pump, tolerance_kpa
+        self.learner, self.trimmer = ResponseLearner(pump.response), Trimmer(pump.trim)
+        self._still_kpa = math.nan
+
+    def is_still(self, set_kpa: float) -> bool:
+        if abs(set_kpa - self._still_kpa) <= _STILL_KPA:
+            return True
+        self._still_kpa = set_kpa
+        return False
+
+    def measure_offset(self, time_s: float, set_kpa: float, found_kpa: float) -> None:
+        if not self.is_still(set_kpa):
+            self.trimmer.start_afresh()
+        response = self._pump.response
+        window_s = max(_SHORTEST_WINDOW_S, response.total_s) if response.move_kpa else SLOWEST_DEAD_TIME_S
+        if (offset_kpa := self.trimmer.steady_kpa(time_s, found_kpa - set_kpa, window_s)) is not None:
+            self.trimmer.adopt(offset_kpa, self._tolerance_kpa + _BOUND_SHARE * set_kpa)
+
+
+class RigObserver:
+    """`events` collects what is worth telling."""
+
+    def __init__(self, profile: RigProfile, known: RigBehaviour) -> None:
+        self._profile, self._known = profile, known
+        self._tolerance_kpa = profile.safety.pressure_tolerance_kpa
+        self._cell = _PumpObserver(known.cell_pump, self._tolerance_kpa)
+        self._back = _PumpObserver(known.back_pump, self._tolerance_kpa)
+        self._pore_trimmer = Trimmer(known.pore_trim)
+        self._parked = ParkedRam(known.ram)
+        self._has_back_gauge, self._has_valve = profile.has_back_gauge, profile.has_valve
+        self._trims_cell = not (profile.waits_for_typing or profile.is_manual("cell_control"))
+        self._trims_back = not (profile.waits_for_typing or profile.is_manual("back_control"))
+        self._modelled_back_kpa = self._stress_kpa = math.nan
+        self._loaded_s = self._between_steps_mm = self._dial_mm = 0.0
+        self.events: list[Event] = []
+
+    def corrected(self, reading: Reading) -> Reading:
+        """The load that the specimen carries, and the back pressure as the pore gauge would read it."""
+        known, back_kpa = self._known, reading.back_kpa
+        if math.isfinite(self._modelled_back_kpa) and (self._trims_back or known.plumbing.lags_the_drain):
+            back_kpa = self._modelled_back_kpa
+        return Reading(
+            reading.time_s,
+            reading.cell_kpa,
+            back_kpa + known.pore_trim.applied_kpa,
+            reading.pore_kpa,
+            reading.load_n - known.ram.false_load_n(reading.cell_kpa),
+            reading.displacement_mm + self._between_steps_mm,
+            reading.volume_mm3,
+        )
+
+    def see(self, reading: Reading, applied: SetPoints, step_s: float, activity: Activity) -> None:
+        """`applied` is what the rig had been told during the step that led to this reading."""
+        if not self._has_back_gauge:
+            self._model_back_pressure(applied, step_s)
+        self._see_ram(reading, applied, activity)
+        if self._known.sensors.displacement.resolution > _FINE_DIAL_MM:
+            self._see_between_steps(reading, applied.frame_set_mm_per_s * step_s)
+        if self._trims_cell:
+            self._see_cell(reading, applied, step_s, activity)
+        if self._trims_back:
+            self._see_back(reading, applied, step_s, activity)
+
+    def _model_back_pressure(self, applied: SetPoints, step_s: float) -> None:
+        """With no gauge of its own, the pump is taken to do as it is told, at its own pace."""
+        behind_kpa = self._modelled_back_kpa - applied.back_set_kpa
+        if math.isnan(behind_kpa) or not self._trims_back:
+            behind_kpa = 0.0
+        kept = math.exp(-step_s / self._known.back_response_s(self._profile))
+        self._modelled_back_kpa = applied.back_set_kpa + behind_kpa * kept
+
+    def _see_between_steps(self, reading: Reading, commanded_mm: float) -> None:
+        """A coarse dial may take minutes over one step. The frame's rate says where it is in between."""
+        dial = self._known.sensors.displacement
+        beyond_mm = self._dial_mm + self._between_steps_mm + commanded_mm - reading.displacement_mm
+        beyond_mm *= 1 - min(max(abs(commanded_mm) / (_STEPS_TO_AGREE * dial.resolution), _LEAST_AGREEMENT), 1.0)
+        most_mm = dial.resolution / 2 + 3 * dial.noise
+        self._dial_mm, self._between_steps_mm = reading.displacement_mm, max(-most_mm, min(most_mm, beyond_mm))
+
+    def _see_ram(self, reading: Reading, applied: SetPoints, activity: Activity) -> None:
+        ram = self._known.ram
+        if activity.is_parked and not (applied.frame_set_mm_per_s or applied.winding):
+            self._parked.see(reading.time_s, reading.cell_kpa, reading.load_n)
+            return
+        self._parked.end(reading.time_s)
+        if ram.friction_n:
+            dial = self._known.sensors.displacement
+            ram.follow(reading.displacement_mm, max(_LEAST_TURN_MM, 1.5 * dial.resolution + 6 * dial.noise))
+
+    def _see_cell(self, reading: Reading, applied: SetPoints, step_s: float, activity: Activity) -> None:
+        if self._cell.learner.see(reading.time_s, applied.cell_set_kpa, reading.cell_kpa):
+            self._tell_response(reading.time_s, "cell", self._known.cell_pump)
+        if activity.may_trim:
+            self._cell.measure_offset(reading.time_s, applied.cell_set_kpa, reading.cell_kpa)
+            self._cell.trimmer.creep(step_s)
+        else:
+            self._cell.trimmer.start_afresh()
+
+    def _see_back(self, reading: Reading, applied: SetPoints, step_s: float, activity: Activity) -> None:
+        back, known = self._back, self._known
+        shows_pump = applied.drain_open or (self._has_valve and self._has_back_gauge)
+        if not shows_pump or (known.plumbing.lags_the_drain and not self._has_back_gauge):
+            back.learner.lose_sight()
+        elif back.learner.see(reading.time_s, applied.back_set_kpa, reading.back_kpa):
+            self._tell_response(reading.time_s, "back", known.back_pump)
+        # While σ1′ is steered, its controller is the trim.
+        if activity.is_steering or not (activity.may_trim and applied.drain_open):
+            back.trimmer.start_afresh()
+            self._stress_kpa = math.nan
+            return
+        if self._has_back_gauge:
+            back.measure_offset(reading.time_s, applied.back_set_kpa, reading.back_kpa)
+            back.trimmer.creep(step_s)
+        self._measure_pore_offset(reading, applied, activity)
+        self._pore_trimmer.creep(step_s)
+
+    def _measure_pore_offset(self, reading: Reading, applied: SetPoints, activity: Activity) -> None:
+        """An excess pore pressure must never be trimmed away, so this waits for the specimen."""
+        known, time_s = self._known, reading.time_s
+        plumbing = known.plumbing
+        stress_kpa = (
+            applied.cell_set_kpa + known.cell_pump.trim.applied_kpa - applied.back_set_kpa - known.back_trim_kpa
+        )
+        is_in_drain = plumbing.place == "at the drain"
+        is_disturbed = not abs(stress_kpa - self._stress_kpa) <= _STILL_KPA or (
+            activity.is_shearing and not is_in_drain
+        )
+        if is_disturbed or not (self._has_back_gauge or self._back.is_still(applied.back_set_kpa)):
+            self._stress_kpa, self._loaded_s = stress_kpa, time_s
+            self._pore_trimmer.start_afresh()
+        elapsed_s = time_s - self._loaded_s
+        window_s = max(_SHORTEST_WINDOW_S, 2 * (plumbing.half_time_s or 0.0), min(elapsed_s / 4, _LONGEST_WINDOW_S))
+        back_kpa = reading.back_kpa if self._has_back_gauge else self._modelled_back_kpa
+        bound_kpa = self._tolerance_kpa + _BOUND_SHARE * applied.back_set_kpa
+        if reading.cell_kpa - reading.pore_kpa < min(_SCANT_STRESS_KPA, stress_kpa / 2):
+            # There is no time to wait, and lowering the back pressure is safe.
+            trim = known.pore_trim
+            trim.offset_kpa = max(trim.offset_kpa, min(reading.pore_kpa - back_kpa, bound_kpa))
+        offset_kpa = self._pore_trimmer.steady_kpa(time_s, reading.pore_kpa - back_kpa, window_s)
+        if offset_kpa is None:
+            return
+        # A gauge of unknown place may be showing a suction. Trimming that away would unconfine the drained end.
+        if plumbing.half_time_s is not None or offset_kpa > known.pore_trim.offset_kpa or elapsed_s > _EQUALISED_S:
+            self._pore_trimmer.adopt(offset_kpa, bound_kpa)
+
+    def _tell_response(self, time_s: float, name: str, pump: Pump) -> None:
+        lag_s, dead_time_s = pump.response.lag_s, pump.response.dead_time_s
+        text = f"The {name} pump follows with a lag of {lag_s:.0f} s, after a dead time of {dead_time_s:.0f} s."
+        data = {"pump": name, "lag_s": lag_s, "dead_time_s": dead_time_s}
+        self.events.append(Event(time_s, "pump_measured", text, data=data))
