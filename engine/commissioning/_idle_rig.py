@@ -8,9 +8,10 @@ from pathlib import Path
 
 from msgspec.structs import astuple, replace
 
+from engine.metrology._scatter import Scatters
 from engine.safety._sensor_guard import SensorGuard
 from rig._clock import RealClock
-from rig._roles import Signals, calibrate
+from rig._roles import SetPoints, Signals, calibrate
 from rig._serial_rig import SerialRig
 from store._columns import CHANNEL_UNITS, CHANNELS
 from store._errors import ClayhopError, suggest
@@ -71,7 +72,7 @@ class IdleRig:
         verdicts = {name: self._rig.problems.get(name, "") for name in self._rig.devices}
         if self.latest:
             sensed = self.latest[1]
-            cleaned = SensorGuard(self.profile).clean(sensed)
+            cleaned = SensorGuard(self.profile, Scatters()).clean(sensed, SetPoints())
             for channel, value, used in zip(CHANNELS, astuple(sensed)[1:], astuple(cleaned)[1:], strict=True):
                 device = getattr(self._roles, channel).partition(".")[0]
                 if math.isnan(used) and verdicts.get(device) == "":

@@ -6,15 +6,16 @@ from typing import Any
 
 import msgspec
 
+from engine.metrology._observer import Activity, RigObserver
 from engine.reduction._corrections import Shape
 from engine.runner._incidents import Incidents
 from engine.safety._interlock import Interlock
 from engine.safety._limits import find_breach
 from engine.safety._plant_watch import PlantWatch
 from engine.safety._sensor_guard import SensorGuard
-from engine.stages._live_test import Conditions, LiveTest, Stresses
+from engine.stages._live_test import Conditions, LiveTest, Stresses, StuckError
 from engine.stages._registry import make_stage
-from engine.stages._stage import Stage, StuckError
+from engine.stages._stage import Stage
 from rig._roles import SetPoints
 from store._errors import ClayhopError
 from store.plans._plan import Plan, stage_kind
@@ -52,9 +53,11 @@ class Sequencer:
         self.stage_index = start.stage_index
         self.stresses = Stresses()
         self.reading: Reading | None = None
+        self._corrected: Reading | None = None
         self.reading_due_s = time_s
         self.interlock: Interlock | None = None
-        self._guard = SensorGuard(profile)
+        self._guard = SensorGuard(profile, self.test.rig.sensors)
+        self._observer = RigObserver(profile, self.test.rig)
         self._enough = 1 if profile.waits_for_typing else _READINGS_TO_BELIEVE
         self._whole_count = self._breach_count = 0
         self._trouble = ""
@@ -84,7 +87,7 @@ class Sequencer:
     def step(self, sensed: Reading, problems: Mapping[str, str], *, held_up: bool = False) -> Reading:
         """One tick. Gives the reading as it was used. `held_up` means that an instruction awaits the operator."""
         tick_s, self.time_s = sensed.time_s - self.time_s, sensed.time_s
-        reading = self._guard.clean(sensed)
+        reading = self._guard.clean(sensed, self.interlock.applied if self.interlock else self._wanted)
         is_whole = math.isfinite(sum(msgspec.structs.astuple(reading)))
         if problems or self._trouble or not is_whole:
             self._follow_trouble(problems)
@@ -94,8 +97,8 @@ class Sequencer:
             self._plant.count_travel(self.interlock.applied, 0.0 if held_up else tick_s)
         if is_whole:
             self._use(reading, tick_s, may_step=not (held_up or self._trouble))
-        if self.interlock and self.state != "faulted":
-            self.interlock.follow(self._wanted, tick_s)
+        if self.interlock and self._corrected and self.state != "faulted":
+            self.interlock.follow(self._wanted, self._corrected, tick_s)
             if self._trouble or (held_up and not self.test.profile.is_manual("frame")):
                 self.interlock.stop_frame()
         return reading
@@ -106,39 +109,55 @@ class Sequencer:
         if self.incidents.trouble_lasted_s(self.time_s, self._trouble) >= self.test.profile.safety.silence_s:
             self.trip(f"{self._trouble} Resume when it is mended.")
 
-    def _use(self, reading: Reading, tick_s: float, *, may_step: bool) -> None:
-        self.reading = reading
+    def _use(self, sensed: Reading, tick_s: float, *, may_step: bool) -> None:
+        self.reading = sensed
         self._whole_count += 1
         if self._whole_count < self._enough:
             return
+        # A typed reading stands for the time since the last, but a night away must not become one great step.
+        step_s = min(sensed.time_s - self._stepped_s, _LONGEST_STEP_S) if self._enough == 1 else tick_s
+        self._stepped_s = sensed.time_s
+        if self.interlock:
+            self._learn(sensed, self.interlock, step_s)
+        self._corrected = reading = self._observer.corrected(sensed)
         interlock = self.interlock or self._take_over(reading)
         self.stresses = self.stage.observe(reading)
-        self._check(reading, interlock)
-        # A typed reading stands for the time since the last, but a night away must not become one great step.
-        step_s = min(reading.time_s - self._stepped_s, _LONGEST_STEP_S) if self._enough == 1 else tick_s
-        self._stepped_s = reading.time_s
+        self._check(sensed, reading, interlock)
         if not may_step or interlock.on_the_way:
             return
         if self.state == "paused":
             self.stage.hold(reading, step_s)
         elif self.state == "running":
             try:
-                self.stage.step(reading, step_s)
+                self.stage.tick(reading, step_s)
             except StuckError as error:
                 self.trip(str(error))
-            if self.test.events and math.isnan(self.stresses.strain_pct):
-                self.stresses = self.stage.observe(reading)  # so that a shear's first row is its zero
+            if self.test.events:
+                self.stresses = self.stage.observe(reading)  # so that the row of a new zero counts from it
             if self.stage.done:
                 self.next_stage()
         if self._enough == 1:
             self.reading_due_s = self.time_s + self.stage.typing_interval_s(self.time_s)
 
+    def _learn(self, sensed: Reading, interlock: Interlock, step_s: float) -> None:
+        observer = self._observer
+        activity = Activity(
+            self.state != "faulted" and not self._trouble,
+            self.stage.piston.is_parked,
+            self.test.conditions.shear is not None,
+            math.isfinite(self.stresses.target_kpa),
+        )
+        observer.see(sensed, interlock.applied, step_s, activity)
+        if observer.events:
+            self.test.events += observer.events
+            observer.events.clear()
+
     def _breach(self, reading: Reading, interlock: Interlock) -> str:
         is_confined = self.stage.is_confined and not interlock.on_the_way
         return find_breach(reading, self.test.profile.limits, is_confined=is_confined)
 
-    def _check(self, reading: Reading, interlock: Interlock) -> None:
-        breach = self._breach(reading, interlock)
+    def _check(self, sensed: Reading, reading: Reading, interlock: Interlock) -> None:
+        breach = self._breach(sensed, interlock)
         self._breach_count = self._breach_count + 1 if breach else 0
         if self._breach_count >= self._enough:
             self.trip(breach)
@@ -146,7 +165,7 @@ class Sequencer:
             self._watch_at_s = reading.time_s + _WATCH_EVERY_S
             for channel, text in self._guard.take_spikes().items():
                 self.incidents.notice(reading.time_s, f"{channel} spike", text)
-            if cause := self._plant.check(reading, interlock.applied, steering=math.isfinite(self.stresses.target_kpa)):
+            if cause := self._plant.check(reading, interlock.ramped, steering=math.isfinite(self.stresses.target_kpa)):
                 self.trip(cause)
 
     def _take_over(self, found: Reading) -> Interlock:
@@ -155,7 +174,7 @@ class Sequencer:
             wanted.cell_set_kpa, wanted.back_set_kpa = max(found.cell_kpa, 0.0), max(found.back_kpa, 0.0)
             self._has_begun, self.test.conditions.at = True, found
             self._begin_stage()
-        self.interlock = interlock = Interlock(self.test.profile, wanted, found)
+        self.interlock = interlock = Interlock(self.test.profile, self.test.rig, wanted, found)
         if interlock.on_the_way:
             text = (
                 f"Found {found.cell_kpa:.1f} kPa in the cell and {found.back_kpa:.1f} kPa of back pressure, not "
@@ -181,17 +200,18 @@ class Sequencer:
     def resume(self) -> None:
         if self._trouble:
             raise ClayhopError("Cannot resume.", self._trouble)
-        if self.reading and self.interlock:
-            if breach := self._breach(self.reading, Interlock(self.test.profile, self._wanted, self.reading)):
+        if self.reading and self._corrected:
+            afresh = Interlock(self.test.profile, self.test.rig, self._wanted, self._corrected)
+            if breach := self._breach(self.reading, afresh):
                 raise ClayhopError("Cannot resume.", breach)
             if self.state == "faulted":
-                self._take_over(self.reading)
+                self._take_over(self._corrected)
         self.state, self.fault, self.reading_due_s = "running", "", self.time_s
-        self._plant = PlantWatch(self.test.profile, self.test.conditions.shape.area_mm2)
+        self._plant = PlantWatch(self.test.profile, self.test.rig, self.test.conditions.shape)
         self.stage.restart(self.time_s)
 
     def _make_stage(self, saved: object = None) -> Stage[Any, Any]:
-        self._plant = PlantWatch(self.test.profile, self.test.conditions.shape.area_mm2)
+        self._plant = PlantWatch(self.test.profile, self.test.rig, self.test.conditions.shape)
         return make_stage(self.test.plan.stages[self.stage_index], self.test, self.time_s, saved)
 
     def _begin_stage(self) -> None:
@@ -206,8 +226,8 @@ class Sequencer:
         self.stage = self._make_stage(msgspec.to_builtins(self.stage.state))
 
     def end_stage(self) -> None:
-        if self.reading and self.interlock:
-            self.stage.leave(self.reading)
+        if self._corrected:
+            self.stage.leave(self._corrected)
             shape, number = self.test.conditions.shape, self.stage_index + 1
             text = f"Stage {number} ends: {shape.describe()}."
             self.test.log(self.time_s, "stage_ended", text, stage=number, **msgspec.structs.asdict(shape))

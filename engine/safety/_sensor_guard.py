@@ -2,65 +2,71 @@
 
 import math
 
+from msgspec.structs import astuple
+
+from engine.metrology._scatter import Scatter, Scatters
+from rig._roles import SetPoints
 from store._columns import CHANNEL_UNITS, CHANNELS
 from store.profiles._profile import RigProfile
 from store.runs._entries import Reading
 
-# A larger jump in one tick has to be seen twice to be believed. In kPa, N, mm and mm³.
+# A larger jump in one tick has to be seen twice to be believed, even on the finest sensor. In kPa, N, mm and mm³.
 _JUMPS = dict(zip(CHANNELS, (1.7, 1.7, 1.7, 2.5, 0.005, 20.0), strict=True))
 _JUMPS_IN_A_SPIKE = 3
+# No sensor that could serve a test has steps or noise of this many such jumps.
+_COARSEST_JUMPS = 12
 _VACUUM_KPA = -110.0
-# A sensor whose noise turned it round on this share of its ticks cannot stand still for this many.
-_NOISY_SHARE = 0.35
+# Noise of half a step keeps one value for this long once in ten thousand million readings.
 _FROZEN_TICKS = 60
-_MEMORY = 0.98
 
 
 class _Channel:
-    def __init__(self, name: str, least: float, most: float) -> None:
+    def __init__(self, name: str, least: float, most: float, scatter: Scatter) -> None:
         self.name = name
         self.problem = ""
         self.spike = 0.0
-        self._least, self._most, self._jump = least, most, _JUMPS[name]
+        self._least, self._most, self._scatter = least, most, scatter
+        self._least_jump, self._coarsest = _JUMPS[name], _COARSEST_JUMPS * _JUMPS[name]
         self._last = self._before = math.nan
-        self._last_change = self._noisiness = 0.0
-        self._still_ticks = 0
 
-    def take(self, value: float) -> float:
+    def take(self, value: float, is_at_rest: bool) -> float:
         """The value to use, or NaN with a `problem`."""
         if not self._least <= value <= self._most:
             self.problem = (
                 f"reads {value:g} {CHANNEL_UNITS[self.name]}, out of range" if value == value else "has no value"
             )
             return math.nan
-        last, before, change = self._last, self._before, value - self._last
+        last, before, scatter = self._last, self._before, self._scatter
         self._last, self._before = value, last
-        if not change:
-            self._still_ticks += 1
-            # A pump's count of its volume does stand still.
-            if self._still_ticks >= _FROZEN_TICKS and self._noisiness > _NOISY_SHARE and self.name != "volume":
-                self.problem = f"is frozen at {value:g} {CHANNEL_UNITS[self.name]}"
-                return math.nan
+        change, last_change = value - last, last - before
+        if math.isnan(last_change):
             return value
-        self._noisiness *= _MEMORY ** (self._still_ticks + 1)
-        if change * self._last_change < 0:
-            self._noisiness += 1 - _MEMORY
-        self._last_change, self._still_ticks = change, 0
+        used = value if abs(change) <= self._least_jump else self._without_spike(before, last, value)
+        scatter.see(change, last_change, self._coarsest, is_at_rest)
+        # A pump's count of its volume does stand still.
+        if scatter.still_ticks >= _FROZEN_TICKS and scatter.is_lively and self.name != "volume":
+            self.problem = f"is frozen at {value:g} {CHANNEL_UNITS[self.name]}"
+            return math.nan
+        return used
+
+    def _without_spike(self, before: float, last: float, value: float) -> float:
+        change, last_change, scatter = value - last, last - before, self._scatter
+        jump = max(self._least_jump, 1.5 * scatter.resolution, 6 * scatter.noise)
         # A steady ramp is no spike, however steep.
-        if not abs(change) > self._jump or not abs(change - (last - before)) > self._jump + abs(last - before) / 2:
+        if abs(change) <= jump or abs(change - last_change) <= jump + abs(last_change) / 2:
             return value
-        if min(abs(change), abs(last - before)) > _JUMPS_IN_A_SPIKE * self._jump and change * (last - before) < 0:
-            self.spike = last - before
+        if min(abs(change), abs(last_change)) > _JUMPS_IN_A_SPIKE * jump and change * last_change < 0:
+            self.spike = last_change
         return sorted((before, last, value))[1]
 
 
 class _TypedChannel(_Channel):
-    def take(self, value: float) -> float:
+    def take(self, value: float, is_at_rest: bool) -> float:
         return value
 
 
 class SensorGuard:
-    def __init__(self, profile: RigProfile) -> None:
+    def __init__(self, profile: RigProfile, scatters: Scatters) -> None:
         limits = profile.limits
         most_kpa = 2 * max(limits.max_cell_pressure_kpa, limits.max_back_pressure_kpa)
         most_mm3 = 10 * max(abs(limits.min_pump_volume_mm3), abs(limits.max_pump_volume_mm3))
@@ -70,20 +76,25 @@ class SensorGuard:
         if profile.roles and profile.roles.back == "none" and "pore" in typed:
             typed.add("back")
         self._channels = [
-            (_TypedChannel if name in typed else _Channel)(name, *limit)
-            for name, limit in zip(CHANNELS, ranges, strict=True)
+            (_TypedChannel if name in typed else _Channel)(name, *limit, scatter)
+            for name, limit, scatter in zip(CHANNELS, ranges, astuple(scatters), strict=True)
         ]
+        self._cell_set_kpa = self._back_set_kpa = math.nan
 
-    def clean(self, reading: Reading) -> Reading:
+    def clean(self, reading: Reading, applied: SetPoints) -> Reading:
+        """`applied` tells a sensor's noise from the work of the rig."""
         cell, back, pore, load, displacement, volume = self._channels
+        cell_rests, back_rests = applied.cell_set_kpa == self._cell_set_kpa, applied.back_set_kpa == self._back_set_kpa
+        self._cell_set_kpa, self._back_set_kpa = applied.cell_set_kpa, applied.back_set_kpa
+        frame_rests = not (applied.frame_set_mm_per_s or applied.winding)
         return Reading(
             reading.time_s,
-            cell.take(reading.cell_kpa),
-            back.take(reading.back_kpa),
-            pore.take(reading.pore_kpa),
-            load.take(reading.load_n),
-            displacement.take(reading.displacement_mm),
-            volume.take(reading.volume_mm3),
+            cell.take(reading.cell_kpa, cell_rests),
+            back.take(reading.back_kpa, back_rests),
+            pore.take(reading.pore_kpa, back_rests),
+            load.take(reading.load_n, frame_rests),
+            displacement.take(reading.displacement_mm, frame_rests),
+            volume.take(reading.volume_mm3, back_rests),
         )
 
     def take_problems(self) -> list[str]:

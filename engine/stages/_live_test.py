@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from engine.metrology._behaviour import RigBehaviour
+from engine.metrology._doubts import Cause, Moment, causes_of_doubt, combined
 from engine.reduction._corrections import Reducer, Shape
 from rig._roles import SetPoints
 from store.plans._plan import Plan
@@ -12,6 +14,10 @@ from store.profiles._profile import RigProfile
 from store.runs._entries import Event, Reading
 
 _MOST_NOTICES = 6
+
+
+class StuckError(Exception):
+    """The stage cannot reach its goal. The run goes to the safe state, with this as its cause."""
 
 
 class Stresses(NamedTuple):
@@ -24,8 +30,12 @@ class Stresses(NamedTuple):
 
 
 class Datum(msgspec.Struct, frozen=True):
+    """`shift_pct` is how far the zero of strain has been moved since docking, and `doubt_pct` its 95 % limit."""
+
     shape: Shape
     reading: Reading
+    shift_pct: float = 0.0
+    doubt_pct: float = 0.0
 
 
 class Conditions(msgspec.Struct):
@@ -45,6 +55,7 @@ class Conditions(msgspec.Struct):
     points_taken: int = 0
     half_time_s: float | None = None
     notices: dict[str, str] = {}
+    rig: RigBehaviour | None = None
 
 
 class LiveTest:
@@ -53,6 +64,7 @@ class LiveTest:
         self.profile = profile
         self.conditions = conditions
         self.set_points = conditions.set_points
+        self.rig = conditions.rig = conditions.rig or RigBehaviour.of(profile)
         self.events: list[Event] = []
         # The last moment at which the operator still had a valve, the frame or a weight to see to.
         self.acted_s = 0.0
@@ -135,3 +147,19 @@ class LiveTest:
             deviator_kpa=self.measure(reading).deviator_kpa,
             **msgspec.structs.asdict(shape),
         )
+
+    def doubts(self, reading: Reading) -> Cause:
+        """How far the rig may be wrong at a moment of shear."""
+        shear, ram, corrections = self.conditions.shear, self.rig.ram, self.plan.corrections
+        assert shear, "only shear has points"
+        moment = Moment(
+            tared_s=reading.time_s - (shear.reading.time_s if ram.tared_s is None else ram.tared_s),
+            sheared_s=reading.time_s - shear.reading.time_s,
+            load_n=abs(reading.load_n),
+            cell_change_kpa=0.0 if ram.tared_s is None else reading.cell_kpa - ram.zero_cell_kpa,
+            height_mm=shear.shape.height_mm,
+            area_mm2=shear.shape.area_mm2,
+            volume_share=corrections.axial_share if corrections.volume_movement else 0.0,
+            zero_doubt_pct=shear.doubt_pct,
+        )
+        return combined(causes_of_doubt(self.profile, self.rig, moment))

@@ -7,6 +7,7 @@ import msgspec
 
 from engine.stages._live_test import LiveTest, Stresses
 from engine.stages.control._frame import Frame, FrameState
+from engine.stages.control._piston import Piston, PistonState
 from engine.stages.control._pressures import Pressures, PressuresState
 from store._errors import ClayhopError
 from store.runs._entries import Progress, Reading, Timer
@@ -18,16 +19,13 @@ _FIRST_TYPED_READING_S = 15.0
 _LONGEST_TYPING_INTERVAL_S = 86400.0
 
 
-class StuckError(Exception):
-    """The stage cannot reach its goal. The run goes to the safe state, with this as its cause."""
-
-
 class StageState(msgspec.Struct, kw_only=True):
     """`since_s` is when the present phase began."""
 
     phase: str = ""
     since_s: float = 0.0
     frame: FrameState = msgspec.field(default_factory=FrameState)
+    piston: PistonState = msgspec.field(default_factory=PistonState)
     pressures: PressuresState = msgspec.field(default_factory=PressuresState)
 
 
@@ -46,12 +44,18 @@ class Stage(ABC, Generic[Spec, State]):
         self.set_points = test.set_points
         self.state = self.state_type(since_s=time_s) if saved is None else msgspec.convert(saved, self.state_type)
         self.frame = Frame(test, self.state.frame)
+        self.piston = Piston(test, self.frame, self.state.piston)
         self.pressures = Pressures(test, self.state.pressures)
         self.done = False
 
+    def tick(self, reading: Reading, step_s: float) -> None:
+        """One tick while the run is running. The reading's load is the specimen's own."""
+        self.piston.keep_clear(reading, step_s)
+        self.step(reading, step_s)
+
     @abstractmethod
     def step(self, reading: Reading, step_s: float) -> None:
-        """One tick while the run is running."""
+        """The stage's own part of a tick."""
 
     @abstractmethod
     def progress(self, time_s: float) -> Progress: ...

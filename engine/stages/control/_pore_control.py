@@ -47,8 +47,9 @@ class PoreControl(msgspec.Struct):
         target_kpa: float,
         step_s: float,
         rig: RigProfile,
+        pump_response_s: float,
     ) -> None:
-        response_s = rig.apparatus.pressure_response_s + _delay_s(step_s, rig.control_interval_s)
+        response_s = pump_response_s + _delay_s(step_s, rig.control_interval_s)
         self.gain_share = min(1.0, self.gain_share + step_s / (_EASING_RESPONSES * response_s))
         gain = _LOOP_GAIN * self.gain_share
         rate_kpa_per_s = gain / response_s / _stress_ratio(reading, sigma1_kpa) * (sigma1_kpa - target_kpa)

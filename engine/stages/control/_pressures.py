@@ -4,18 +4,27 @@ import math
 
 import msgspec
 
-from engine.stages._live_test import LiveTest
+from engine.stages._live_test import LiveTest, StuckError
 from store.runs._entries import Reading
 
 # Keeps the membrane on the specimen while the back pressure rises.
 SEATING_STRESS_KPA = 10.0
-_ARRIVED_KPA = 2.0
-_ARRIVAL_S = 30.0
+_ARRIVED_KPA = 1.5
+# Time enough for the slowest pump, and for its trim.
+_ARRIVAL_S = 420.0
 _STEP_BY_HAND_KPA = 50.0
+# A set point never runs further ahead of its pump. Where both move, that bounds the error in effective stress.
+_CELL_LEAD_KPA = 25.0
+_JOINT_LEAD_KPA, _JOINT_LEAD_SHARE = 4.0, 0.25
+_STUCK_S, _PROGRESS_KPA = 240.0, 1.5
 
 
 class PressuresState(msgspec.Struct):
+    """`held_at` is the pump that holds a ramp up, and where it stood when it began to."""
+
     waited_s: float = 0.0
+    held_at: tuple[str, float] | None = None
+    held_s: float = 0.0
 
 
 def towards(value: float, goal: float, most: float) -> float:
@@ -32,14 +41,21 @@ class Pressures:
         """The effective stress that the set points give once the specimen has drained."""
         return self._set_points.cell_set_kpa - self._set_points.back_set_kpa
 
-    def _most_kpa(self, step_s: float, by_hand_kpa: float) -> float:
-        return by_hand_kpa if self._by_hand else self._test.profile.apparatus.pressure_rate_kpa_per_s * step_s
+    def _most_kpa(self, step_s: float, lead_kpa: float, by_hand_kpa: float) -> float:
+        """At a steady rate, a pump trails its set point by the rate times its response."""
+        if self._by_hand:
+            return by_hand_kpa
+        rig = self._test.rig
+        response_s = max(rig.cell_pump.response.total_s, rig.back_pump.response.total_s, 1.0)
+        return min(self._test.profile.apparatus.pressure_rate_kpa_per_s, lead_kpa / response_s) * step_s
 
     def _has_arrived(self, reading: Reading, step_s: float) -> bool:
         """A gauge may never quite agree with its pump, so in the end the rig's tolerance is enough."""
-        state = self._state
+        state, test = self._state, self._test
         state.waited_s += step_s
-        near_kpa = _ARRIVED_KPA if state.waited_s < _ARRIVAL_S else self._test.profile.safety.pressure_tolerance_kpa
+        near_kpa = max(_ARRIVED_KPA, test.rig.sensors.cell.resolution, test.rig.cell_pump.trim.dead_zone_kpa)
+        if self._by_hand or state.waited_s >= _ARRIVAL_S:
+            near_kpa = test.profile.safety.pressure_tolerance_kpa
         if arrived := abs(reading.cell_kpa - self._set_points.cell_set_kpa) < near_kpa:
             state.waited_s = 0.0
         return arrived
@@ -48,7 +64,10 @@ class Pressures:
         set_points = self._set_points
         if set_points.cell_set_kpa == cell_kpa:
             return self._has_arrived(reading, step_s)
-        set_points.cell_set_kpa = towards(set_points.cell_set_kpa, cell_kpa, self._most_kpa(step_s, math.inf))
+        lead_kpa = (set_points.cell_set_kpa - reading.cell_kpa) * math.copysign(1, cell_kpa - set_points.cell_set_kpa)
+        if self._by_hand or lead_kpa < _CELL_LEAD_KPA:
+            most_kpa = self._most_kpa(step_s, _CELL_LEAD_KPA, math.inf)
+            set_points.cell_set_kpa = towards(set_points.cell_set_kpa, cell_kpa, most_kpa)
         return False
 
     def move_back(self, reading: Reading, step_s: float, back_kpa: float, rate_kpa_per_s: float = math.inf) -> bool:
@@ -59,10 +78,38 @@ class Pressures:
             arrived = self._has_arrived(reading, step_s)
             if set_points.back_set_kpa == back_kpa or not arrived:
                 return arrived
-        most_kpa = min(self._most_kpa(step_s, _STEP_BY_HAND_KPA), rate_kpa_per_s * step_s)
+        lead_kpa = min(max(_JOINT_LEAD_KPA, _JOINT_LEAD_SHARE * self.stress_kpa), _CELL_LEAD_KPA)
+        direction = math.copysign(1, back_kpa - set_points.back_set_kpa)
+        if not self._by_hand and self._is_held_up(reading, step_s, lead_kpa, direction):
+            return False
+        most_kpa = min(self._most_kpa(step_s, lead_kpa, _STEP_BY_HAND_KPA), rate_kpa_per_s * step_s)
         stress_kpa, set_points.back_set_kpa = self.stress_kpa, towards(set_points.back_set_kpa, back_kpa, most_kpa)
         set_points.cell_set_kpa = set_points.back_set_kpa + stress_kpa
         return False
+
+    def _is_held_up(self, reading: Reading, step_s: float, lead_kpa: float, direction: float) -> bool:
+        set_points, state = self._set_points, self._state
+        pumps = [
+            ("cell", reading.cell_kpa, set_points.cell_set_kpa),
+            ("back", reading.back_kpa, set_points.back_set_kpa),
+        ]
+        behind = [pump for pump in pumps if (pump[2] - pump[1]) * direction > lead_kpa]
+        if not behind:
+            return False
+        name, found_kpa, set_kpa = behind[0]
+        if not state.held_at or state.held_at[0] != name or abs(found_kpa - state.held_at[1]) > _PROGRESS_KPA:
+            state.held_at, state.held_s = (name, found_kpa), 0.0
+        self._hold_up(step_s, name, found_kpa, set_kpa)
+        return True
+
+    def _hold_up(self, step_s: float, name: str, found_kpa: float, set_kpa: float) -> None:
+        self._state.held_s += step_s
+        if self._state.held_s > _STUCK_S:
+            self._state.held_s = 0.0
+            raise StuckError(
+                f"The {name} pressure is {found_kpa:.1f} kPa and does not follow its set point, {set_kpa:.1f} kPa. "
+                "Check its pump, valves and tubing, then resume."
+            )
 
     def open_drain(self, reading: Reading, step_s: float, least_stress_kpa: float = SEATING_STRESS_KPA) -> bool:
         """A new specimen is confined first. Any other has its pore pressure matched, so that no water rushes."""
@@ -73,10 +120,11 @@ class Pressures:
             set_points.back_set_kpa = max(reading.pore_kpa, 0.0)
         else:
             cell_kpa = max(set_points.cell_set_kpa, set_points.back_set_kpa + least_stress_kpa)
-            is_confined = reading.cell_kpa - set_points.back_set_kpa > least_stress_kpa / 2
-            if self.stress_kpa < least_stress_kpa - 1e-6 and not self.move_cell(reading, step_s, cell_kpa):
+            if not self.move_cell(reading, step_s, cell_kpa):
                 return False
-            if not is_confined:
+            if reading.cell_kpa - set_points.back_set_kpa <= least_stress_kpa / 2:
+                if not self._by_hand:
+                    self._hold_up(math.inf, "cell", reading.cell_kpa, cell_kpa)
                 return False
             conditions.greatest_stress_kpa = self.stress_kpa
         set_points.drain_open = True

@@ -1,0 +1,73 @@
+"""Looks for a flow that nothing explains and that does not slow."""
+
+from engine.metrology._behaviour import RigBehaviour
+from engine.reduction._corrections import Shape
+from rig._roles import SetPoints
+from store.profiles._profile import RigProfile
+from store.runs._entries import Reading
+
+_WINDOW_S = 600.0
+_LEAKY_WINDOWS = 3
+# Drainage slows to 0.71 of its rate, or less, each time that the time since loading doubles. A leak does not.
+_STEADY_SHARE = 0.85
+_NEW_LOAD_KPA = 5.0
+_MOST_WINDOWS = 1000
+# leak_flow clears the water that hops move in a specimen of the paper's size.
+_USUAL_VOLUME_MM3 = 90_000.0
+# A specimen may hold this share of air at the start, and lose this share of itself through a tight drain.
+_MOST_AIR_SHARE, _MOST_DRAINED_SHARE = 0.03, 0.25
+_ATMOSPHERE_KPA = 101.3
+
+
+class LeakWatch:
+    def __init__(self, profile: RigProfile, known: RigBehaviour, shape: Shape) -> None:
+        self._profile, self._known, self._shape = profile, known, shape
+        self._from: Reading | None = None
+        self._stress_kpa = self._loaded_mm3 = 0.0
+        self._flows_mm3_per_s: list[float] = []
+        self._leaky_windows = 0
+
+    def check(self, reading: Reading, set_points: SetPoints, *, steering: bool) -> str:
+        stress_kpa = set_points.cell_set_kpa - set_points.back_set_kpa
+        loaded_anew = abs(stress_kpa - self._stress_kpa) > _NEW_LOAD_KPA and not steering
+        if loaded_anew or not (self._from and set_points.drain_open) or self._profile.is_manual("volume"):
+            self._from, self._stress_kpa, self._loaded_mm3 = reading, stress_kpa, reading.volume_mm3
+            self._flows_mm3_per_s, self._leaky_windows = [], 0
+        start = self._from
+        if (elapsed_s := reading.time_s - start.time_s) < _WINDOW_S:
+            return ""
+        flows, self._from = self._flows_mm3_per_s, reading
+        flow = (reading.volume_mm3 - start.volume_mm3) / elapsed_s + self._profile.apparatus.leakage_mm3_per_s
+        flows.append(flow)
+        del flows[:-_MOST_WINDOWS]
+        allowed = self._profile.safety.leak_flow_mm3_per_s
+        if steering:
+            allowed *= max(1.0, self._shape.volume_mm3 / _USUAL_VOLUME_MM3)
+        allowed += self._explained_mm3(start, reading, flow) / elapsed_s
+        is_steady = len(flows) > 1 and abs(flow) > _STEADY_SHARE * abs(flows[len(flows) // 2 - 1])
+        is_leaky = is_steady and abs(flow) > allowed and not self._is_still_draining(reading, flow)
+        self._leaky_windows = self._leaky_windows + 1 if is_leaky else 0
+        if self._leaky_windows < _LEAKY_WINDOWS:
+            return ""
+        return (
+            f"A leak: {abs(flow) * 3.6:.2f} mL/h flows {'out of' if flow > 0 else 'into'} the specimen and "
+            "does not slow. Check the membrane and the fittings. The volume change is wrong by what has leaked."
+        )
+
+    def _explained_mm3(self, start: Reading, end: Reading, flow: float) -> float:
+        """By the piston's travel, by the gauge's steps, and by air that a rising back pressure squeezes (Boyle)."""
+        explained_mm3 = 3 * self._shape.area_mm2 * abs(end.displacement_mm - start.displacement_mm)
+        explained_mm3 += 2 * self._known.sensors.volume.doubt()
+        if flow < 0 and end.back_kpa > start.back_kpa + 2 * self._known.sensors.back.doubt():
+            before, after = (_ATMOSPHERE_KPA / (_ATMOSPHERE_KPA + max(each.back_kpa, 0.0)) for each in (start, end))
+            explained_mm3 += _MOST_AIR_SHARE * self._shape.volume_mm3 * (before - after)
+        return explained_mm3
+
+    def _is_still_draining(self, reading: Reading, flow: float) -> bool:
+        """Behind a tight drain, water leaves at an almost steady rate for as long as there is an excess pressure."""
+        excess_kpa = reading.pore_kpa - reading.back_kpa
+        return (
+            excess_kpa * flow > 0
+            and abs(excess_kpa) > self._profile.safety.pressure_tolerance_kpa
+            and abs(reading.volume_mm3 - self._loaded_mm3) < _MOST_DRAINED_SHARE * self._shape.volume_mm3
+        )

@@ -1,0 +1,79 @@
+"""Checks that each pump follows its set point, and the pore pressure the back pressure."""
+
+import math
+
+from engine.metrology._behaviour import Pump, RigBehaviour
+from store.profiles._profile import RigProfile
+from store.runs._entries import Reading
+
+# A slow pump makes up this share of its error, or more, while the watch is patient. A failed one does not.
+_FOLLOWING_SHARE = 0.25
+_PORE_FOLLOWING_SHARE = 0.05
+_LEAST_PATIENCE_S, _BLIND_PATIENCE_S = 120.0, 1800.0
+_LEAST_FLOW_MM3 = 3.0
+
+
+class PumpWatch:
+    def __init__(self, name: str, profile: RigProfile, pump: Pump) -> None:
+        self._name, self._safety, self._pump = name, profile.safety, pump
+        self._is_by_hand = profile.is_manual(f"{name}_control")
+        self._off_since: tuple[float, float] | None = None
+
+    def check(self, time_s: float, found_kpa: float, set_kpa: float) -> str:
+        error_kpa = set_kpa - found_kpa
+        if self._is_by_hand or abs(error_kpa) <= self._safety.pressure_tolerance_kpa:
+            self._off_since = None
+            return ""
+        since_s, from_kpa = self._off_since = self._off_since or (time_s, found_kpa)
+        if (found_kpa - from_kpa) / error_kpa > _FOLLOWING_SHARE:
+            self._off_since = time_s, found_kpa
+        elif time_s - since_s >= self._safety.pressure_patience_s + self._pump.response.longest_dead_time_s:
+            return (
+                f"The {self._name} pressure is {found_kpa:.1f} kPa and does not follow its set point, "
+                f"{set_kpa:.1f} kPa. Check its pump, valves and tubing, then resume."
+            )
+        return ""
+
+
+class PoreWatch:
+    """A gauge in the drain follows at once. Any other may lag, as long as it moves or water flows."""
+
+    def __init__(self, profile: RigProfile, known: RigBehaviour) -> None:
+        self._profile, self._known = profile, known
+        # With no gauge on the back pump, only the pore pressure can show that it has failed.
+        self._always = not (profile.has_back_gauge or profile.is_manual("back_control"))
+        self._off_since: Reading | None = None
+
+    def check(self, reading: Reading, *, is_open: bool, steering: bool) -> str:
+        apart_kpa, known = reading.back_kpa - reading.pore_kpa, self._known
+        if (
+            not (is_open and (steering or self._always))
+            or abs(apart_kpa) <= self._profile.safety.pressure_tolerance_kpa
+        ):
+            self._off_since = None
+            return ""
+        since = self._off_since = self._off_since or reading
+        is_in_drain = known.plumbing.place == "at the drain"
+        if reading.time_s - since.time_s < self._patience_s(is_in_drain and steering):
+            return ""
+        direction = math.copysign(1, apart_kpa)
+        moved_kpa = (reading.pore_kpa - since.pore_kpa) * direction - known.sensors.pore.doubt()
+        flowed_mm3 = (since.volume_mm3 - reading.volume_mm3) * direction - 2 * known.sensors.volume.doubt()
+        if is_in_drain and moved_kpa > _FOLLOWING_SHARE * abs(apart_kpa):
+            known.plumbing.place = "behind a tight drain"
+        elif is_in_drain or (moved_kpa < _PORE_FOLLOWING_SHARE * abs(apart_kpa) and flowed_mm3 < _LEAST_FLOW_MM3):
+            return (
+                f"The pore pressure, {reading.pore_kpa:.1f} kPa, does not follow the back pressure, "
+                f"{reading.back_kpa:.1f} kPa. Look for a shut valve, a frozen sensor or a failed pump, then resume."
+            )
+        self._off_since = reading
+        return ""
+
+    def _patience_s(self, winds_up: bool) -> float:
+        """Steering by a gauge that does not respond would drive the pump ever further."""
+        half_time_s = self._known.plumbing.half_time_s
+        if winds_up:
+            return self._profile.safety.silence_s
+        if half_time_s is None and (self._profile.is_manual("volume") or not self._profile.has_volume):
+            return _BLIND_PATIENCE_S
+        return max(_LEAST_PATIENCE_S, half_time_s or 0.0)
