@@ -76,12 +76,21 @@ class RunResults:
     def readings(self) -> Columns:
         """Reads the rows that are new since the last call."""
         self._readings.refresh()
-        return self._readings.columns()
+        return self._from_true_zero(self._readings.columns())
+
+    def _from_true_zero(self, columns: Columns) -> Columns:
+        """The first rows of a shear were logged before its zero of strain was known."""
+        if zeros := [event for event in self._log.events if event.kind == "strain_zeroed"]:
+            times_s, columns["strain_pct"] = columns["time_s"], columns["strain_pct"].copy()
+            for zero in zeros:
+                is_early = (times_s >= zero.data["from_s"]) & (times_s < zero.time_s)
+                columns["strain_pct"][is_early] -= zero.data["shift_pct"]
+        return columns
 
     def overview(self) -> tuple[Columns, bool]:
         """Rows to chart, and whether they are only some of the readings."""
         self._overview.refresh([event.time_s for event in self._log.events if event.kind in _BEGINNINGS])
-        return self._overview.columns(), self._overview.is_thinned
+        return self._from_true_zero(self._overview.columns()), self._overview.is_thinned
 
     def use_method(self, method: Method) -> None:
         if method != self.method:

@@ -37,10 +37,14 @@ class _LoadedStage(Stage[Spec, LoadedState]):
     def _begin(self, reading: Reading, step_s: float, back_kpa: float | None) -> bool:
         """The back pressure on, and the piston docked."""
         test, state = self.test, self.state
+        # The uplift on the ram shows only while the piston is clear.
+        may_ramp = state.phase or test.conditions.greatest_stress_kpa or test.rig.ram.uplift_is_known
+        if not (may_ramp or self.piston.undock(reading)):
+            return False
         if not state.phase and self.pressures.prepare(reading, step_s, back_kpa):
             test.update_shape(reading, soaking=not test.conditions.is_docked)
             self.enter("docking", reading.time_s)
-        if state.phase == "docking" and self.frame.dock(reading):
+        if state.phase == "docking" and self.piston.dock(reading, step_s):
             test.update_shape(reading)
             test.conditions.shear = None
             state.from_kpa = self.pressures.stress_kpa
@@ -137,13 +141,20 @@ class AnisotropicStage(_LoadedStage[Anisotropic]):
             is_due = True
         if state.step == spec.steps and self.pressures.stress_kpa >= spec.effective_stress_kpa - 1e-6:
             self.enter("draining", time_s)
-        elif is_due and state.step < spec.steps:
+        elif is_due and state.step < spec.steps and self._can_bear_a_step(reading):
             state.step += 1
             self.enter("loading", time_s)
             self.test.log(time_s, "load_step", f"Load step {state.step} of {spec.steps}.")
             if spec.method != "constant ratio":
                 state.deviator_kpa = (spec.ratio - 1) * spec.effective_stress_kpa * state.step / spec.steps
                 self._hang(reading, state.deviator_kpa)
+
+    def _can_bear_a_step(self, reading: Reading) -> bool:
+        """A load raises the pore pressure by up to its own stress, and a far gauge shows what room there is."""
+        spec = self.spec
+        step_kpa = 0.0 if spec.method == "constant ratio" else (spec.ratio - 1) * spec.effective_stress_kpa / spec.steps
+        needed_kpa = min(step_kpa + 2 * self.test.profile.limits.min_sigma3_eff_kpa, spec.effective_stress_kpa / 2)
+        return not step_kpa or reading.cell_kpa - reading.pore_kpa > needed_kpa
 
     def _hang(self, reading: Reading, deviator_kpa: float) -> None:
         test, set_points = self.test, self.set_points

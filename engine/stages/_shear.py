@@ -1,12 +1,14 @@
 """Shear other than CFS: at a constant rate, by lowering the cell pressure, at constant q, and in steps of rate."""
 
 import math
+from functools import cached_property
 from typing import TypeVar
 
 import msgspec
 
 from engine.stages._rate_advice import advise_on_rate
 from engine.stages._stage import Stage, StageState
+from engine.stages.control._bedding import Bedding, BeddingState
 from store._units import SPEED, format_quantity
 from store.plans._plan import Cfs, Compress, Hold, LowerCell, RateSteps
 from store.runs._entries import Progress, Reading, Timer
@@ -38,7 +40,11 @@ class Stretch(msgspec.Struct):
         return None if last_kpa is None else self.last_mean_kpa - last_kpa
 
 
-class ShearState(StageState, kw_only=True):
+class StrainingState(StageState, kw_only=True):
+    bedding: BeddingState = msgspec.field(default_factory=BeddingState)
+
+
+class ShearState(StrainingState, kw_only=True):
     stretch: Stretch = msgspec.field(default_factory=Stretch)
     held_kpa: float = 0.0
     from_strain_pct: float = 0.0
@@ -46,10 +52,23 @@ class ShearState(StageState, kw_only=True):
 
 
 Spec = TypeVar("Spec", Cfs, Compress, LowerCell, Hold, RateSteps)
-State = TypeVar("State", bound=StageState)
+State = TypeVar("State", bound=StrainingState)
 
 
 class ShearStage(Stage[Spec, State]):
+    @cached_property
+    def bedding(self) -> Bedding:
+        return Bedding(self.test, self.state.bedding)
+
+    def tick(self, reading: Reading, step_s: float) -> None:
+        if self.state.bedding.toe:
+            self.bedding.follow(reading)
+        super().tick(reading, step_s)
+
+    def leave(self, reading: Reading) -> None:
+        self.bedding.end(reading)
+        super().leave(reading)
+
     def ready(self, reading: Reading, step_s: float, *, drained: bool) -> bool:
         """Docks the piston and sets the drain. The tick on which that is done is not yet one of shear."""
         if self.state.phase not in ("", "docking"):
@@ -57,11 +76,12 @@ class ShearStage(Stage[Spec, State]):
         if not self.state.phase and (half_time_s := self.test.conditions.half_time_s):
             advise_on_rate(self.test, self.spec, half_time_s, reading.time_s)
         self.state.phase = "docking"
-        if not self.frame.dock(reading) or (drained and not self.pressures.open_drain(reading, step_s)):
+        if not self.piston.dock(reading, step_s) or (drained and not self.pressures.open_drain(reading, step_s)):
             return False
         self.set_points.drain_open = drained
         if not self.test.conditions.shear:
             self.test.begin_shear(reading)
+            self.bedding.begin(reading)
         self.enter("shearing", reading.time_s)
         self.begin(reading)
         return False
@@ -156,12 +176,13 @@ class HoldStage(ShearStage[Hold, ShearState]):
         spec, state, time_s = self.spec, self.state, reading.time_s
         if not self.ready(reading, step_s, drained=spec.drainage == "drained"):
             return
-        strain_pct, deviator_kpa, *_ = self.test.stresses
+        deviator_kpa = self.test.stresses.deviator_kpa
         self.frame.hold_deviator(reading, step_s, state.held_kpa, spec.fastest_mm_per_s)
         if state.phase == "loading" and abs(deviator_kpa - state.held_kpa) < _HELD_KPA * (
             3 if self.test.is_wound_by_hand else 1
         ):
-            state.from_strain_pct, state.frame.drift_mm_per_s = strain_pct, 0.0
+            self.bedding.end(reading)
+            state.from_strain_pct, state.frame.drift_mm_per_s = self.test.stresses.strain_pct, 0.0
             self.enter("holding", time_s)
             self.test.log(
                 time_s, "hold_started", f"Holding q at {state.held_kpa:.1f} kPa.", deviator_kpa=state.held_kpa

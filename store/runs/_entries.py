@@ -37,6 +37,7 @@ class Point(msgspec.Struct, frozen=True, kw_only=True):
     """A point on a stress-strain curve. Curve 0 has the highest σ1′.
 
     `lag_kpa` is how far q may still have had to rise (or, below zero, to fall) when the point was taken.
+    The doubts are 95 % limits of the rig's own errors, which neighbouring points share.
     """
 
     number: int
@@ -47,6 +48,9 @@ class Point(msgspec.Struct, frozen=True, kw_only=True):
     time_s: float | None = None
     void_ratio_change_pct: float | None = None
     lag_kpa: float = 0.0
+    deviator_doubt_kpa: float = 0.0
+    strain_doubt_pct: float = 0.0
+    pressure_doubt_kpa: float = 0.0
     flags: tuple[str, ...] = ()
     status: Literal["accepted", "discarded", "left out"] = "accepted"
 
@@ -106,12 +110,17 @@ def point_event(point: Point, text: str, time_s: float) -> Event:
 
 
 def points_from(events: Iterable[Event]) -> list[Point]:
-    """Every point in the events, with the status that the last event about it gave it."""
+    """Every point in the events, with its latest status, and its strain from the zero that was found after it."""
     points: dict[int, Point] = {}
     for event in events:
         if event.kind == "point_taken":
             point = msgspec.convert(event.data, Point)
             points[point.number] = point
+        elif event.kind == "strain_zeroed":
+            for point in list(points.values()):
+                if (point.time_s or 0.0) >= event.data["from_s"]:
+                    strain_pct = round(point.strain_pct - event.data["shift_pct"], 5)
+                    points[point.number] = msgspec.structs.replace(point, strain_pct=strain_pct)
         elif event.kind in _STATUS_AFTER and (number := event.data.get("number")) in points:
             points[number] = msgspec.structs.replace(points[number], status=_STATUS_AFTER[event.kind])
     return list(points.values())

@@ -1,4 +1,6 @@
-"""Moves the frame by its sensors: docking, backing off, holding a load and following a length."""
+"""Moves the frame by its sensors: to a load, to a place, or along a length."""
+
+import math
 
 import msgspec
 
@@ -11,15 +13,21 @@ _STIFFEST_KPA = 250_000.0
 _TICKS_TO_CORRECT = 2.5
 _TICKS_TO_LEARN = 8.0
 _CATCH_UP_RATES = 5
-# Room for the specimen to swell, as a share of its height.
-_CLEARANCE = 0.012
-_BY_HAND_N, _BY_HAND_MM = 1.0, 0.02
+# A frame with more slack than this hunts if it turns round for a trifle. These errors are worth turning for.
+_TIGHT_MM = 0.01
+_WORTH_TURNING_N, _WORTH_TURNING_SHARE = 2.0, 0.0008
+_SMOOTHING = 0.3
+BY_HAND_N, BY_HAND_MM = 1.0, 0.02
 
 
 class FrameState(msgspec.Struct):
+    """`direction` is the way that a frame with slack works, and `slack_mm` what it has yet to take up."""
+
     confirmations: int = 0
     drift_mm_per_s: float = 0.0
-    clear_at_mm: float | None = None
+    direction: float = 1.0
+    slack_mm: float = 0.0
+    error_mm: float = 0.0
 
 
 class Frame:
@@ -44,41 +52,22 @@ class Frame:
             self._state.confirmations = 0
         return is_sure
 
-    def dock(self, reading: Reading) -> bool:
-        test, conditions, seating = self._test, self._test.conditions, self._test.plan.seating
-        if conditions.is_docked:
+    def to_place(self, reading: Reading, displacement_mm: float, rate_mm_per_s: float) -> bool:
+        """Whether the frame is there, or beyond it in the direction of the rate. It is left running."""
+        if (displacement_mm - reading.displacement_mm) * math.copysign(1, rate_mm_per_s) <= BY_HAND_MM:
             return True
-        if touching := reading.load_n >= seating.load_n:
-            self.run(0.0)
-        else:
-            self._move(seating.rate_mm_per_s, _to_load(seating.load_n + _BY_HAND_N, reading))
-        if not self.confirmed(touching):
-            return False
-        # An earlier docking makes the new height a measurement.
-        conditions.is_docked = True
-        test.update_shape(reading)
-        conditions.reach_mm = conditions.shape.height_mm + test.piston_mm(reading)
-        test.log(reading.time_s, "docked", f"Piston docked at {reading.displacement_mm:.3f} mm.")
-        test.measure(reading)
-        return True
+        self._move(rate_mm_per_s, _to_place(displacement_mm, reading))
+        return False
 
-    def undock(self, reading: Reading) -> bool:
-        """Takes off every axial load, and leaves the piston clear."""
-        test, conditions, state, seating = self._test, self._test.conditions, self._state, self._test.plan.seating
-        self._set_points.hanger_set_n = 0.0
-        if conditions.is_docked:
-            self._move(-seating.rate_mm_per_s, _to_load(seating.load_n / 2, reading))
-            if not self.confirmed(reading.load_n < seating.load_n):
-                return False
-            test.update_shape(reading)
-            conditions.is_docked, conditions.shear = False, None
-            state.clear_at_mm = reading.displacement_mm - _CLEARANCE * conditions.shape.height_mm
-        if state.clear_at_mm is not None and reading.displacement_mm > state.clear_at_mm + _BY_HAND_MM:
-            self._move(-seating.rate_mm_per_s, _to_place(state.clear_at_mm, reading))
-            return False
-        state.clear_at_mm = None
-        self.run(0.0)
-        return True
+    def towards_load(self, reading: Reading, load_n: float, rate_mm_per_s: float) -> None:
+        self._move(rate_mm_per_s, self._to_load(load_n, reading))
+
+    def _to_load(self, load_n: float, reading: Reading) -> str:
+        """In the terms of the gauge that the operator reads."""
+        if not self._test.is_wound_by_hand:
+            return ""
+        false_n = self._test.rig.ram.false_load_n(reading.cell_kpa)
+        return f"Wind the frame until the load is {load_n + false_n:z.1f} N (now {reading.load_n + false_n:z.1f})."
 
     def hold_deviator(self, reading: Reading, step_s: float, deviator_kpa: float, fastest_mm_per_s: float) -> None:
         """The load cell never carries less than the seating load, so that the height stays known."""
@@ -89,23 +78,40 @@ class Frame:
         give_mm_per_n += shape.height_mm * 1000 / (_STIFFEST_KPA * shape.area_mm2)
         if reading.load_n < seating.load_n / 2 and error_n < 3 * seating.load_n:
             fastest_mm_per_s = min(fastest_mm_per_s, _CATCH_UP_RATES * seating.rate_mm_per_s)
-        winding = _to_load(reading.load_n + error_n, reading) if abs(error_n) > _BY_HAND_N else ""
-        self._servo(error_n * give_mm_per_n, step_s, fastest_mm_per_s, winding)
+        winding = self._to_load(reading.load_n + error_n, reading) if abs(error_n) > BY_HAND_N else ""
+        worth_turning_mm = (_WORTH_TURNING_N + test.rig.sensors.load.doubt(4)) * give_mm_per_n
+        self._servo(error_n * give_mm_per_n, worth_turning_mm, step_s, fastest_mm_per_s, winding)
 
     def shorten_by(self, reading: Reading, step_s: float, error_mm: float) -> None:
-        winding = _to_place(reading.displacement_mm + error_mm, reading) if abs(error_mm) > _BY_HAND_MM else ""
-        self._servo(error_mm / 4, step_s, _CATCH_UP_RATES * self._test.plan.seating.rate_mm_per_s, winding)
+        winding = _to_place(reading.displacement_mm + error_mm, reading) if abs(error_mm) > BY_HAND_MM else ""
+        worth_turning_mm = _WORTH_TURNING_SHARE * self._test.conditions.shape.height_mm
+        self._servo(
+            error_mm / 4, worth_turning_mm / 4, step_s, _CATCH_UP_RATES * self._test.plan.seating.rate_mm_per_s, winding
+        )
 
-    def _servo(self, error_mm: float, step_s: float, fastest_mm_per_s: float, winding: str) -> None:
-        state, profile = self._state, self._test.profile
-        fastest = min(fastest_mm_per_s, profile.limits.max_frame_rate_mm_per_s)
+    def _servo(
+        self, error_mm: float, worth_turning_mm: float, step_s: float, fastest_mm_per_s: float, winding: str
+    ) -> None:
+        state, profile, rig = self._state, self._test.profile, self._test.rig
+        most = min(fastest_mm_per_s, profile.limits.max_frame_rate_mm_per_s)
+        least = -most
+        if (rig.backlash_mm or 0.0) > _TIGHT_MM or rig.ram.friction_n:
+            error_mm = self._follow_slack(error_mm, worth_turning_mm, step_s)
+            least, most = sorted((0.0, state.direction * most))
         rate = error_mm / (_TICKS_TO_CORRECT * max(step_s, profile.control_interval_s))
-        state.drift_mm_per_s = max(-fastest, min(fastest, state.drift_mm_per_s + rate / _TICKS_TO_LEARN))
-        self._move(max(-fastest, min(fastest, rate + state.drift_mm_per_s)), winding)
+        if not state.slack_mm:
+            state.drift_mm_per_s = max(least, min(most, state.drift_mm_per_s + rate / _TICKS_TO_LEARN))
+        self._move(max(least, min(most, rate + state.drift_mm_per_s)), winding)
 
-
-def _to_load(load_n: float, reading: Reading) -> str:
-    return f"Wind the frame until the load is {load_n:.1f} N (now {reading.load_n:z.1f})."
+    def _follow_slack(self, error_mm: float, worth_turning_mm: float, step_s: float) -> float:
+        """Gives the error smoothed, because a frame that may move only one way would ratchet on noise."""
+        state = self._state
+        state.error_mm += _SMOOTHING * (error_mm - state.error_mm)
+        state.slack_mm = max(state.slack_mm - abs(self._set_points.frame_set_mm_per_s) * step_s, 0.0)
+        if state.error_mm * state.direction < -worth_turning_mm:
+            state.direction, state.drift_mm_per_s = -state.direction, 0.0
+            state.slack_mm = max((self._test.rig.backlash_mm or 0.0) - state.slack_mm, 0.0)
+        return state.error_mm
 
 
 def _to_place(displacement_mm: float, reading: Reading) -> str:

@@ -1,0 +1,61 @@
+"""Follows the start of a shear until the cap has bedded in, and then moves the zero of strain."""
+
+import msgspec
+from msgspec.structs import replace
+
+from engine.metrology._toe import StrainZero, Toe
+from engine.stages._live_test import LiveTest
+from store.runs._entries import Reading
+
+# A specimen that already carries this many seating loads, and this stress, has bedded in before shear.
+_BEDDED_SEATING_LOADS, _BEDDED_KPA = 5.0, 15.0
+
+
+class BeddingState(msgspec.Struct):
+    toe: Toe | None = None
+    is_stiffening: bool = False
+
+
+class Bedding:
+    def __init__(self, test: LiveTest, state: BeddingState) -> None:
+        self._test, self._state = test, state
+
+    def begin(self, reading: Reading) -> None:
+        test = self._test
+        bedded_n = max(
+            _BEDDED_SEATING_LOADS * test.plan.seating.load_n, _BEDDED_KPA * test.conditions.shape.area_mm2 / 1000
+        )
+        if reading.load_n < bedded_n and not test.set_points.hanger_set_n:
+            self._state.toe = Toe()
+
+    def follow(self, reading: Reading) -> None:
+        toe, conditions = self._state.toe, self._test.conditions
+        if toe and conditions.shear and toe.add(reading.load_n, self._test.stresses.strain_pct):
+            zero = self._zero(toe)
+            self._state.is_stiffening = zero.is_stiffening
+            conditions.shear = replace(conditions.shear, doubt_pct=zero.doubt_pct)
+            if zero.is_past:
+                self.end(reading)
+
+    def _zero(self, toe: Toe) -> StrainZero:
+        sensors, height_mm = self._test.rig.sensors, self._test.conditions.shape.height_mm
+        return toe.zero(sensors.load.noise, sensors.displacement.resolution / height_mm * 100)
+
+    def end(self, reading: Reading) -> None:
+        """With the curve as it is so far. Readers of the run take the shift off the strains that were logged before."""
+        test, state, shear = self._test, self._state, self._test.conditions.shear
+        if not (state.toe and shear):
+            return
+        zero, state.toe, state.is_stiffening = self._zero(state.toe), None, False
+        shift_mm = zero.shift_pct / 100 * shear.shape.height_mm
+        moved = replace(shear.reading, displacement_mm=shear.reading.displacement_mm + shift_mm)
+        test.conditions.shear = replace(shear, reading=moved, shift_pct=zero.shift_pct, doubt_pct=zero.doubt_pct)
+        test.log(
+            reading.time_s,
+            "strain_zeroed",
+            f"The load-travel curve puts the zero of strain at {shift_mm:+z.3f} mm from the docking.",
+            from_s=shear.reading.time_s,
+            shift_pct=round(zero.shift_pct, 5),
+            doubt_pct=round(zero.doubt_pct, 5),
+        )
+        test.measure(reading, test.stresses.target_kpa)

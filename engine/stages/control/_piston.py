@@ -1,0 +1,136 @@
+"""Docks the piston, frees it, and keeps it clear of a specimen that swells."""
+
+import msgspec
+
+from engine.metrology._ram import LARGEST_UPLIFT_N_PER_KPA
+from engine.stages._live_test import LiveTest
+from engine.stages.control._docking import Docking, DockingState
+from engine.stages.control._frame import Frame
+from engine.stages.control._retreat import CLEAR_MM, Trail, clear_load_n
+from store.runs._entries import Reading
+
+# Room for the specimen to swell, as a share of its height.
+_CLEARANCE = 0.012
+_SMOOTHING = 0.2
+# A load that rises more slowly than this is the load cell's drift.
+_FASTEST_DRIFT_N_PER_S = 1 / 3600
+
+
+class ParkedLoad(msgspec.Struct):
+    """The load on a parked piston, smoothed, and the level that it would have with the piston clear."""
+
+    load_n: float
+    level_n: float
+    cell_kpa: float
+    highest_cell_kpa: float
+
+
+class PistonState(msgspec.Struct):
+    docking: DockingState = msgspec.field(default_factory=DockingState)
+    parked: ParkedLoad | None = None
+    trail: Trail | None = None
+    clear_at_mm: float | None = None
+
+
+class Piston:
+    def __init__(self, test: LiveTest, frame: Frame, state: PistonState) -> None:
+        self._test, self._frame, self._state = test, frame, state
+        self._docking = Docking(test, frame, state.docking)
+
+    @property
+    def is_parked(self) -> bool:
+        state = self._state
+        is_moving = state.docking.phase or state.trail is not None or state.clear_at_mm is not None
+        return not (is_moving or self._test.conditions.is_docked)
+
+    def dock(self, reading: Reading, step_s: float) -> bool:
+        test, conditions, state = self._test, self._test.conditions, self._state
+        if conditions.is_docked:
+            return True
+        state.trail = state.clear_at_mm = state.parked = None
+        if not self._docking.step(reading, step_s):
+            return False
+        self._frame.run(0.0)
+        state.docking.phase = ""
+        # An earlier docking makes the new height a measurement.
+        conditions.is_docked = True
+        test.update_shape(reading)
+        conditions.reach_mm = conditions.shape.height_mm + test.piston_mm(reading)
+        self._log_tare(reading)
+        test.log(reading.time_s, "docked", f"Piston docked at {reading.displacement_mm:.3f} mm.")
+        test.measure(reading)
+        return True
+
+    def _log_tare(self, reading: Reading) -> None:
+        rig, ram = self._test.rig, self._test.rig.ram
+        found = [f"{ram.zero_n:z.1f} ± {ram.zero_doubt_n:.1f} N at a cell pressure of {ram.zero_cell_kpa:z.0f} kPa"]
+        if ram.uplift_n_per_kpa:
+            found.append(f"uplift on {ram.uplift_n_per_kpa * 1000:.0f} mm²")
+        if ram.friction_n:
+            found.append(f"friction {ram.friction_n:.1f} N")
+        self._test.log(
+            reading.time_s,
+            "tared",
+            f"Load tared with the piston clear and moving: {', '.join(found)}.",
+            load_n=ram.zero_n,
+            doubt_n=ram.zero_doubt_n,
+            cell_kpa=ram.zero_cell_kpa,
+            uplift_area_mm2=ram.uplift_n_per_kpa * 1000,
+            friction_n=ram.friction_n,
+            backlash_mm=rig.backlash_mm,
+        )
+
+    def undock(self, reading: Reading) -> bool:
+        """Takes off every axial load, and leaves the piston clear."""
+        test, conditions, state = self._test, self._test.conditions, self._state
+        test.set_points.hanger_set_n = 0.0
+        if not conditions.is_docked:
+            return self.is_parked
+        seating = test.plan.seating
+        state.trail = state.trail or []
+        self._frame.towards_load(reading, seating.load_n / 2, -seating.rate_mm_per_s)
+        # After weeks of drift the load may never come back to its tare.
+        is_level = clear_load_n(state.trail, reading, test) is not None
+        if self._frame.confirmed(reading.load_n < seating.load_n) or is_level:
+            parted_mm = state.trail[0][0] if is_level else reading.displacement_mm
+            test.update_shape(msgspec.structs.replace(reading, displacement_mm=parted_mm))
+            conditions.is_docked, conditions.shear = False, None
+            self._make_room(reading)
+        return False
+
+    def _make_room(self, reading: Reading) -> None:
+        self._state.trail = None
+        self._state.clear_at_mm = reading.displacement_mm - _CLEARANCE * self._test.conditions.shape.height_mm
+
+    def keep_clear(self, reading: Reading, step_s: float) -> None:
+        """Called on every tick. It does nothing while the piston is docked or docking."""
+        state, test = self._state, self._test
+        if test.conditions.is_docked or state.docking.phase:
+            return
+        rate_mm_per_s = -test.plan.seating.rate_mm_per_s
+        if state.trail is not None:
+            self._frame.to_place(reading, reading.displacement_mm - 2 * CLEAR_MM, rate_mm_per_s)
+            if clear_load_n(state.trail, reading, test) is not None:
+                self._make_room(reading)
+        elif state.clear_at_mm is not None:
+            if self._frame.to_place(reading, state.clear_at_mm, rate_mm_per_s):
+                state.clear_at_mm = state.parked = None
+                self._frame.run(0.0)
+        elif (pushed_n := self._pushed_n(reading, step_s)) > test.plan.seating.load_n + test.rig.sensors.load.doubt():
+            state.trail = []
+            text = f"The specimen swelled and met the parked piston with {pushed_n:.0f} N. The piston is backed off."
+            test.notice(reading.time_s, "piston", text, "piston_met")
+
+    def _pushed_n(self, reading: Reading, step_s: float) -> float:
+        state, load_n, cell_kpa = self._state, reading.load_n, reading.cell_kpa
+        parked = state.parked = state.parked or ParkedLoad(
+            load_n, load_n + self._test.rig.sensors.load.doubt(), cell_kpa, cell_kpa
+        )
+        parked.load_n += _SMOOTHING * (load_n - parked.load_n)
+        rise_n = _FASTEST_DRIFT_N_PER_S * step_s
+        if not self._test.rig.ram.uplift_is_known:
+            parked.cell_kpa += _SMOOTHING * (cell_kpa - parked.cell_kpa)
+            rise_n += LARGEST_UPLIFT_N_PER_KPA * max(parked.cell_kpa - parked.highest_cell_kpa, 0.0)
+            parked.highest_cell_kpa = min(max(parked.highest_cell_kpa, parked.cell_kpa), parked.cell_kpa + 1)
+        parked.level_n = min(parked.load_n, parked.level_n + rise_n)
+        return parked.load_n - parked.level_n

@@ -1,0 +1,27 @@
+"""Tells when a piston that is backing off has left the specimen: the load has stopped falling with travel."""
+
+import statistics
+
+from engine.stages._live_test import LiveTest
+from store.runs._entries import Reading
+
+# Displacement and load.
+Trail = list[tuple[float, float]]
+
+CLEAR_MM = 0.15
+_FEWEST_READINGS, _FEWEST_TYPED = 9, 2
+_LEAST_FALL_N, _LEAST_TYPED_FALL_N = 0.4, 1.5
+
+
+def clear_load_n(trail: Trail, reading: Reading, test: LiveTest) -> float | None:
+    """Adds the reading to the trail. Gives the load once it has been level over the last CLEAR_MM."""
+    fewest = _FEWEST_TYPED if test.is_typed else _FEWEST_READINGS
+    trail.append((reading.displacement_mm, reading.load_n))
+    while len(trail) > fewest and trail[1][0] - reading.displacement_mm >= CLEAR_MM:
+        del trail[0]
+    if len(trail) < fewest or trail[0][0] - reading.displacement_mm < CLEAR_MM:
+        return None
+    count = max(len(trail) // 3, 1)
+    first_n, last_n = (statistics.fmean(load_n for _, load_n in part) for part in (trail[:count], trail[-count:]))
+    allowed_n = _LEAST_TYPED_FALL_N if test.is_typed else max(_LEAST_FALL_N, 2 * test.rig.sensors.load.doubt(count))
+    return last_n if first_n - last_n <= allowed_n else None
