@@ -165,7 +165,7 @@ class _Walk:
                 soak_s = (
                     stage.step_time_s if stage.method == "steps" else stage.cell_step_kpa / stage.ramp_rate_kpa_per_s
                 )
-                return ramp_s + math.ceil(rise_kpa / stage.cell_step_kpa) * (stage.check_time_s + soak_s)
+                return ramp_s + math.ceil(rise_kpa / stage.cell_step_kpa) * (2 * stage.check_time_s + soak_s)
             case Consolidate() | Unload():
                 if stage.until != "time":
                     self._need_volume("until")

@@ -1,9 +1,12 @@
 """Isotropic consolidation and swelling under back pressure, in one or many steps."""
 
+import math
+
 import msgspec
 import numpy as np
 
 from engine.analysis._consolidation import describe_report, half_time_s, half_times_to_reach, report_consolidation
+from engine.metrology._plumbing import find_plumbing
 from engine.stages._rate_advice import advise_on_rate
 from engine.stages._stage import Stage, StageState
 from store.plans._plan import Consolidate, Unload
@@ -13,17 +16,20 @@ _COURSE_SPACING = 1.12
 # Theory's own end of primary consolidation, by Casagrande's construction, is near this degree.
 _END_OF_PRIMARY = 0.97
 _LONGEST_TICK_S = 64.0
+_TELLING_STEP_KPA = 20.0
+_SHORTEST_LEAK_S, _LEAST_LEAK_MM3_PER_S = 1200.0, 30 / 3600
 
 
 class ConsolidateState(StageState, kw_only=True):
-    """`course` holds the time since the drain opened, and the outflow."""
+    """By the time since the drain opened, `course` holds the outflow and `gauge_course` the share of excess left."""
 
     stresses_kpa: list[float] = msgspec.field(default_factory=list)
     step: int = 0
     change_kpa: float = 0.0
     course: list[tuple[float, float]] = msgspec.field(default_factory=list)
     half_time_s: float | None = None
-    pore_is_far: bool = False
+    first_excess_kpa: float = 0.0
+    gauge_course: list[tuple[float, float]] = msgspec.field(default_factory=list)
     drained_on_the_way: bool = False
     has_advised: bool = False
 
@@ -40,13 +46,14 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
                 else:
                     state.stresses_kpa = [*spec.by_way_of_kpa, spec.effective_stress_kpa]
                 self.enter("freeing piston", time_s)
-            case "freeing piston" if self.frame.undock(reading):
+            case "freeing piston" if self.piston.undock(reading):
                 self.enter("back pressure", time_s)
             case "back pressure" if self._has_back_pressure(reading, step_s):
                 self.test.update_shape(reading, soaking=self.set_points.drain_open)
                 self._start_step(reading)
             case "cell pressure" if self.pressures.move_cell(reading, step_s, self._cell_kpa):
                 self.test.update_shape(reading)
+                state.first_excess_kpa = reading.pore_kpa - self.set_points.back_set_kpa
                 self.set_points.drain_open = True
                 self.enter("opening", time_s)
             case "opening":
@@ -70,7 +77,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         """With the drain shut during the ramp, consolidation has a sharp time zero."""
         state = self.state
         state.change_kpa = self._cell_kpa - self.set_points.cell_set_kpa
-        state.course, state.half_time_s, state.pore_is_far = [], None, False
+        state.course, state.half_time_s, state.gauge_course = [], None, []
         # Unloading behind a shut drain could pull the pore pressure below zero.
         self.set_points.drain_open &= reading.pore_kpa + state.change_kpa < 0
         state.drained_on_the_way = self.set_points.drain_open
@@ -88,16 +95,15 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
 
     def _drain(self, reading: Reading) -> None:
         spec, state, elapsed_s = self.spec, self.state, self.elapsed_s(reading.time_s)
-        excess_share = (reading.pore_kpa - self.set_points.back_set_kpa) / (state.change_kpa or 1.0)
+        excess_share = (reading.pore_kpa - reading.back_kpa) / (state.first_excess_kpa or state.change_kpa or 1.0)
         is_over = elapsed_s >= self._length_s
-        if state.pore_is_far and spec.until == "dissipation":
+        if spec.until == "dissipation" and self._shows_dissipation:
             is_over = (
                 self.frame.confirmed(excess_share <= 1 - spec.dissipation_pct / 100) or elapsed_s >= spec.duration_s
             )
         if elapsed_s > 0 and (is_over or not state.course or elapsed_s >= state.course[-1][0] * _COURSE_SPACING):
             state.course.append((elapsed_s, self.test.outflow_mm3(reading)))
-            # A transducer away from the drain sees the excess pore pressure itself.
-            state.pore_is_far |= elapsed_s > 10 and excess_share > 0.5 and abs(state.change_kpa) > 10
+            self._find_plumbing(reading.time_s, excess_share)
             if spec.until != "time" or not state.half_time_s:
                 self._judge_half_time(reading.time_s)
         if is_over:
@@ -106,6 +112,40 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
             if not self.done:
                 state.step += 1
                 self._start_step(reading)
+
+    @property
+    def _shows_dissipation(self) -> bool:
+        """A gauge at the far end sees the excess pore pressure itself, if the step is large enough to read."""
+        return self.test.rig.plumbing.place == "at the far end" and abs(self.state.first_excess_kpa) > _TELLING_STEP_KPA
+
+    def _find_plumbing(self, time_s: float, excess_share: float) -> None:
+        state, rig = self.state, self.test.rig
+        if rig.plumbing.half_time_s is not None or state.drained_on_the_way:
+            return
+        if abs(state.first_excess_kpa) <= _TELLING_STEP_KPA:
+            return
+        state.gauge_course.append((self.elapsed_s(time_s), excess_share))
+        if plumbing := find_plumbing(state.gauge_course):
+            rig.plumbing = plumbing
+            text = f"The pore pressure gauge is {plumbing.place}."
+            self.test.log(time_s, "plumbing_found", text, **msgspec.structs.asdict(plumbing))
+
+    def _look_for_leak(self, time_s: float) -> None:
+        """Water that flows against the load, late in a step, is no consolidation."""
+        state, test = self.state, self.test
+        times_s, outflow_mm3 = np.array(state.course).reshape(-1, 2).T
+        if len(times_s) < 2 or times_s[-1] < _SHORTEST_LEAK_S or not state.half_time_s:
+            return
+        late_mm3 = float(outflow_mm3[-1] - np.interp(times_s[-1] / 2, times_s, outflow_mm3))
+        against_mm3 = -late_mm3 * math.copysign(1, state.change_kpa) - 2 * test.rig.sensors.volume.doubt()
+        flow_mm3_per_s = against_mm3 / float(times_s[-1] / 2)
+        if flow_mm3_per_s > max(2 * test.profile.accuracy.leakage_mm3_per_s, _LEAST_LEAK_MM3_PER_S):
+            test.rig.leak_seen_mm3_per_s = 1.5 * flow_mm3_per_s
+            text = (
+                f"{flow_mm3_per_s * 3.6:.2f} mL/h flows against the load, which looks like a leak and widens the "
+                "intervals. `clayhop rig prove` measures a rig's leakage, so that later runs allow for it."
+            )
+            test.log(time_s, "warning", text)
 
     def _judge_half_time(self, time_s: float) -> None:
         """A rate that is too fast is told at once, while there are still hours in which to edit it."""
@@ -141,6 +181,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
             test.log(time_s, "warning", "The end of primary consolidation was not seen, so there is no t50 or cv.")
         if outflow_mm3 * state.change_kpa < 0 and abs(outflow_mm3) > 0.005 * conditions.shape.volume_mm3:
             test.log(time_s, "warning", "The volume changed against the stress. Check the sign of the volume channel.")
+        self._look_for_leak(time_s)
         state.phase = "drained"
 
     def leave(self, reading: Reading) -> None:

@@ -1,36 +1,69 @@
 """Saturation by back pressure, with B-checks; and docking the piston."""
 
-from engine.stages._stage import Stage, StageState, StuckError
+import math
+import statistics
+
+import msgspec
+
+from engine.stages._live_test import StuckError
+from engine.stages._stage import Stage, StageState
 from store.plans._plan import Dock, Saturate
 from store.runs._entries import Progress, Reading
 
+# The pore pressure is steady when its drift would move B by less than this during a check.
+_STEADY_B = 0.01
+_LEAST_DOUBT_OF_B = 0.02
+_LONGEST_STEADYING_S = 4 * 3600.0
+_READINGS_IN_A_MEAN = 10
+
 
 class SaturateState(StageState, kw_only=True):
+    """`recent` holds the latest cell and pore pressures, and `before` the reading that a check counts from."""
+
     before: Reading | None = None
+    recent: list[tuple[float, float]] = msgspec.field(default_factory=list)
     cell_kpa: float = 0.0
     back_kpa: float = 0.0
     b_value: float | None = None
+    doubt: str = ""
     checks: int = 0
 
 
 class SaturateStage(Stage[Saturate, SaturateState]):
-    """Each check raises the cell pressure with the drain shut. The back pressure then follows it up."""
+    """Each check shuts the drain, waits for a steady pore pressure, and raises the cell pressure.
+
+    The back pressure then follows it up.
+    """
 
     state_type = SaturateState
 
     def step(self, reading: Reading, step_s: float) -> None:
         spec, state, time_s = self.spec, self.state, reading.time_s
+        state.recent.append((reading.cell_kpa, reading.pore_kpa))
+        del state.recent[: -self._readings_in_a_mean]
         match state.phase:
-            case "" if self.pressures.open_drain(reading, step_s, spec.effective_stress_kpa):
+            case "" if self.piston.undock(reading) and self.pressures.open_drain(
+                reading, step_s, spec.effective_stress_kpa
+            ):
                 self.enter("soaking", time_s)
             case "soaking" if self.elapsed_s(time_s) >= self._soak_s:
                 self._after_soaking(reading)
             case "ramping" if self.pressures.move_back(reading, step_s, state.back_kpa, spec.ramp_rate_kpa_per_s):
-                self._start_check(reading)
+                self._shut_drain(reading)
+            case "steadying":
+                self._steady(reading)
             case "raising cell" if self.pressures.move_cell(reading, step_s, state.cell_kpa):
                 self.enter("B-check", time_s)
             case "B-check" if state.before and self.elapsed_s(time_s) >= spec.check_time_s:
-                self._end_check(state.before, reading)
+                self._end_check(state.before, self._mean(reading))
+
+    @property
+    def _readings_in_a_mean(self) -> int:
+        return 1 if self.test.is_typed else _READINGS_IN_A_MEAN
+
+    def _mean(self, reading: Reading) -> Reading:
+        cell_kpa, pore_kpa = map(statistics.fmean, zip(*self.state.recent, strict=True))
+        return msgspec.structs.replace(reading, cell_kpa=cell_kpa, pore_kpa=pore_kpa)
 
     @property
     def _soak_s(self) -> float:
@@ -39,32 +72,56 @@ class SaturateStage(Stage[Saturate, SaturateState]):
     def _after_soaking(self, reading: Reading) -> None:
         spec, state, back_kpa = self.spec, self.state, self.set_points.back_set_kpa
         room_kpa = spec.max_back_pressure_kpa - back_kpa - spec.cell_step_kpa
-        if state.b_value is not None and state.b_value >= spec.target_b:
+        if state.b_value is not None and state.b_value >= spec.target_b and not state.doubt:
             self.done = True
         elif room_kpa < -1:
-            raise StuckError(
-                f"B is only {state.b_value or 0:.2f} at a back pressure of {back_kpa:.0f} kPa. "
-                "Look for air or a leak. Extend the stage's max_back_pressure, or skip it."
+            found = (
+                f"B is only {state.b_value or 0:.2f} at a back pressure of {back_kpa:.0f} kPa. Look for air or a leak."
             )
+            if state.doubt:
+                found = f"B = {state.b_value:.2f} is no pass: {state.doubt}. Look for a leak, and check both gauges."
+            raise StuckError(f"{found} Extend the stage's max_back_pressure, or skip it.")
         elif spec.method == "ramp" and state.checks and room_kpa > 1:
             state.back_kpa = back_kpa + min(room_kpa, 2 * spec.cell_step_kpa)
             self.enter("ramping", reading.time_s)
         else:
-            self._start_check(reading)
+            self._shut_drain(reading)
 
-    def _start_check(self, reading: Reading) -> None:
-        self.state.before, self.state.cell_kpa = reading, self.set_points.cell_set_kpa + self.spec.cell_step_kpa
-        self.set_points.drain_open = False
-        self.enter("raising cell", reading.time_s)
+    def _shut_drain(self, reading: Reading) -> None:
+        self.set_points.drain_open, self.state.before = False, None
+        self.enter("steadying", reading.time_s)
 
-    def _end_check(self, before: Reading, reading: Reading) -> None:
-        state, back_kpa = self.state, self.set_points.back_set_kpa
-        state.b_value = (reading.pore_kpa - before.pore_kpa) / (reading.cell_kpa - before.cell_kpa or 1.0)
+    def _steady(self, reading: Reading) -> None:
+        """Behind a shut drain, what is left of the step before still moves the pore pressure."""
+        spec, state, now = self.spec, self.state, self._mean(reading)
+        before = state.before = state.before or now
+        elapsed_s, watched_s = self.elapsed_s(now.time_s), now.time_s - before.time_s
+        # A longer watch tells a slow drift from a gauge's steps.
+        if watched_s < max(spec.check_time_s, elapsed_s / 4):
+            return
+        moved_kpa = abs(now.pore_kpa - before.pore_kpa) - self.test.rig.sensors.pore.doubt(len(state.recent))
+        check_s = spec.check_time_s + spec.cell_step_kpa / self.test.profile.apparatus.pressure_rate_kpa_per_s
+        is_steady = moved_kpa / watched_s * check_s < _STEADY_B * spec.cell_step_kpa
+        state.before = now
+        if is_steady or elapsed_s > _LONGEST_STEADYING_S:
+            state.doubt = "" if is_steady else "the pore pressure never became steady"
+            state.cell_kpa = self.set_points.cell_set_kpa + spec.cell_step_kpa
+            self.enter("raising cell", reading.time_s)
+
+    def _end_check(self, before: Reading, after: Reading) -> None:
+        state, sensors, back_kpa = self.state, self.test.rig.sensors, self.set_points.back_set_kpa
+        state.b_value = (after.pore_kpa - before.pore_kpa) / (after.cell_kpa - before.cell_kpa or 1.0)
         state.checks += 1
+        count = len(state.recent)
+        doubt_kpa = 2 * math.hypot(sensors.pore.doubt(count), sensors.cell.doubt(count))
+        if state.b_value > 1 + max(_LEAST_DOUBT_OF_B, doubt_kpa / self.spec.cell_step_kpa):
+            state.doubt = "no soil has a B above 1"
         text = f"B-check {state.checks}: B = {state.b_value:.3f} at a back pressure of {back_kpa:.0f} kPa."
-        self.test.log(reading.time_s, "b_check", text, b_value=state.b_value, back_kpa=back_kpa)
+        self.test.log(after.time_s, "b_check", text, b_value=state.b_value, back_kpa=back_kpa)
+        if state.doubt:
+            self.test.log(after.time_s, "warning", f"B-check {state.checks} does not count: {state.doubt}.")
         self.set_points.back_set_kpa, self.set_points.drain_open = back_kpa + self.spec.cell_step_kpa, True
-        self.enter("soaking", reading.time_s)
+        self.enter("soaking", after.time_s)
 
     def leave(self, reading: Reading) -> None:
         self.test.update_shape(reading, soaking=True)
@@ -73,12 +130,15 @@ class SaturateStage(Stage[Saturate, SaturateState]):
         spec, state = self.spec, self.state
         what, length_s = {
             "soaking": ("water to soak in", self._soak_s),
+            "steadying": ("a steady pore pressure", None),
             "B-check": ("the pore pressure", spec.check_time_s),
         }.get(state.phase, ("the pressures", None))
         b_value = "-" if state.b_value is None else f"{state.b_value:.3f}"
         return self.waiting(time_s, what, length_s, B=f"{b_value} of {spec.target_b:g}", Checks=str(state.checks))
 
     def typing_interval_s(self, time_s: float) -> float:
+        if self.state.phase == "steadying" and self.state.before:
+            return max(self.spec.check_time_s, self.elapsed_s(time_s) / 3)
         return self.progress(time_s).timer.left_s or (600.0 if self.state.phase == "ramping" else 0.0)
 
 
@@ -86,7 +146,7 @@ class DockStage(Stage[Dock, StageState]):
     state_type = StageState
 
     def step(self, reading: Reading, step_s: float) -> None:
-        self.done = self.frame.dock(reading)
+        self.done = self.piston.dock(reading, step_s)
 
     def progress(self, time_s: float) -> Progress:
         return self.waiting(time_s, "the piston to touch")
