@@ -5,9 +5,10 @@ import math
 import msgspec
 import numpy as np
 
-from engine.analysis.cfs._trace import Array
+from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, TIME, Array, Trace
 
 CYLINDER = 2.0
+USUAL_SKEMPTON_A = 0.5
 # The slowest decay of radial drainage, in half-times.
 TIME_CONSTANTS_PER_HALF_TIME = 2.75
 _HALF_TIME_MARGIN, _CONTROL_DELAY_S = 1.2, 30.0
@@ -58,6 +59,7 @@ class Lag(msgspec.Struct, frozen=True):
     gain: float
     time_constants_s: list[float]
     shares: list[float]
+    skempton_a: float = USUAL_SKEMPTON_A
 
     @property
     def time_constant_s(self) -> float:
@@ -67,6 +69,22 @@ class Lag(msgspec.Struct, frozen=True):
         """How far q still has to move."""
         decays = np.exp(-max(since_s, 0) / np.array(self.time_constants_s))
         return abs(self.gain * hop_kpa) * float(decays @ self.shares)
+
+    def left_by_reloading_kpa(self, visit: Trace, steady_kpa_per_s: float, time_s: float) -> float:
+        """How far q still has to fall. While it climbed, σ3′ fell faster at the drain than it could inside.
+
+        `visit` starts when σ1′ reached its level. Both curves share the lag of a steady climb, so that is left out.
+        """
+        visit = visit[visit[:, TIME] <= time_s]
+        if len(visit) < 2:
+            return 0.0
+        dip, climbed_kpa = int(visit[:, DEVIATOR].argmin()), visit[:, DEVIATOR].copy()
+        climbed_kpa[:dip] = climbed_kpa[dip]
+        climbs_kpa = np.diff(np.maximum.accumulate(climbed_kpa)) - steady_kpa_per_s * np.diff(visit[:, TIME])
+        falls_kpa = max(1 - self.skempton_a, 0.0) * climbs_kpa - np.diff(visit[:, SIGMA1])
+        ages_s = time_s - (visit[1:, TIME] + visit[:-1, TIME]) / 2
+        left_kpa = falls_kpa @ np.exp(-ages_s[:, None] / np.array(self.time_constants_s)) @ self.shares
+        return max(self.gain * float(left_kpa), 0.0)
 
     def settling_time_s(self, hop_kpa: float, tolerance_kpa: float) -> float:
         return self.time_constant_s * math.log(max(abs(self.gain * hop_kpa) * self.shares[0] / tolerance_kpa, 1))

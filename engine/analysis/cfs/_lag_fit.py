@@ -15,6 +15,7 @@ import numpy as np
 from engine.analysis.cfs._drainage import (
     CYLINDER,
     TIME_CONSTANTS_PER_HALF_TIME,
+    USUAL_SKEMPTON_A,
     Lag,
     shortfall,
     slowest_time_constant_s,
@@ -40,7 +41,6 @@ _SIZE_STEP, _LEAST_SIZE, _MOST_SIZE = 1.8, 0.1, 10.0
 _STEEPEST_B = 9.0
 # The lag has four unknowns: the logarithm of its time constant in seconds, its dimensions, Skempton's A, and how the
 # logarithm drifts, beyond what A explains, as friction grows.
-_USUAL_A = 0.5
 _LOWEST, _HIGHEST = (math.log(3.0), 1.0, -0.3, -2.0), (math.log(2e5), 3.0, 1.5, 2.0)
 _DOUBT_WITH_HALF_TIME, _DOUBT_WITHOUT, _OTHER_DOUBTS = 0.35, 4.0, (0.5, 0.4, 0.5)
 # How far the lag may stray: in one visit, by size and by speed, and in one bin.
@@ -127,7 +127,7 @@ class LagFit:
         self._basis = self._splines(bins.rows[:, STRAIN])
         self._sizes = [_A_SIZE, _B_SIZE]
         usual_s = TIME_CONSTANTS_PER_HALF_TIME * half_time_s if half_time_s else float(np.median(bins.since_hop_s)) / 2
-        self._usual = np.clip([math.log(max(usual_s, 1.0)), CYLINDER - 0.3, _USUAL_A, 0.0], _LOWEST, _HIGHEST)
+        self._usual = np.clip([math.log(max(usual_s, 1.0)), CYLINDER - 0.3, USUAL_SKEMPTON_A, 0.0], _LOWEST, _HIGHEST)
         self._doubts = np.array([_DOUBT_WITH_HALF_TIME if half_time_s else _DOUBT_WITHOUT, *_OTHER_DOUBTS])
         self._slowest_expected = math.log(slowest_time_constant_s(half_time_s)) if half_time_s else math.inf
         self._unknowns = self._usual.copy()
@@ -175,7 +175,7 @@ class LagFit:
         slowest = max(logarithm + 1.5 * doubt, self._slowest_searched)
         logarithm = min(slowest, max(self._slowest_expected, logarithm + doubt / 2), _HIGHEST[0])
         lag = steered_lag(math.exp(logarithm + drift * gain) * float(_slowing(skempton_a, b)), dimensions, gain)
-        return Lag(float(largest), lag.time_constants_s, lag.shares)
+        return Lag(float(largest), lag.time_constants_s, lag.shares, float(skempton_a))
 
     def _splines(self, strains_pct: Array) -> Array:
         """Cubic B-splines, mixed so that weights of size 1 make a likely curve."""

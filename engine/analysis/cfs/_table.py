@@ -7,13 +7,16 @@ import msgspec
 import numpy as np
 
 from engine.analysis.cfs._curves import Z_95, Curves, Section
+from engine.analysis.cfs._rig_error import rig_error
 from engine.analysis.cfs._strength import Circle, fit_line
+from engine.analysis.cfs._trace import Array
 
 FLAG_MEANINGS = {
     "unsettled": "a point was taken before q had settled: c reads too high and φ too low",
     "timeout": "a point was taken because the longest wait ran out",
     "disagrees": "a visit's points still disagreed after the last retake",
     "uncertain": "the data is too sparse or too scattered here to fix c within 2 kPa",
+    "rig_error": "the rig's zeros, drift or leakage could move c by over 2 kPa, or φ by over 0.5°",
     "gap": "one curve has no point for over 2 % of strain here",
     "fewer_levels": "not every curve reaches this strain",
     "void_change": "the void ratio changed by over 1 %, so the structure may have changed",
@@ -28,6 +31,9 @@ FLAG_MEANINGS = {
 _USUAL_STRAINS_PCT = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, *range(3, 41))
 _DENSE_COUNT = 160
 _NUDGE_KPA = 1e-3
+_COARSE_COUNT = 40
+# In c and in φ.
+_LARGE_RIG_ERROR = (2.0, 0.5)
 
 
 class StrengthRow(msgspec.Struct, frozen=True):
@@ -61,36 +67,63 @@ def _strength(circles: Sequence[Circle], moved: Circle | None = None) -> tuple[f
     return (line.cohesion_kpa, line.phi_deg) if line else (math.nan, math.nan)
 
 
-def _limits(section: Section) -> list[tuple[float, float]]:
-    """Of c and of φ. Noise and interpolation count on both sides, and the lag that was left on its own side only."""
+def _limits(section: Section, by_rig: Array) -> list[tuple[float, float]]:
+    """Of c and of φ. Noise, interpolation and the rig count on both sides, and the lag that was left on its own."""
     if section.covariance is None:
         return []
     found = np.array(_strength(section.circles))
     slopes = (np.array([_strength(section.circles, moved) for moved in section.circles]) - found) / _NUDGE_KPA
     spread = Z_95 * np.sqrt(np.maximum((slopes * (section.covariance @ slopes)).sum(axis=0), 0))
+    spread = np.hypot(spread, by_rig)
     shift = 0 * found if section.lags_kpa is None else section.lags_kpa @ slopes
     lows, highs = found - spread + np.minimum(shift, 0), found + spread + np.maximum(shift, 0)
     return list(zip(lows.tolist(), highs.tolist(), strict=True))
 
 
+def _spread_strains(span_pct: tuple[float, float], count: int) -> Array:
+    return np.asarray(span_pct[0] + (span_pct[1] - span_pct[0]) * np.linspace(0, 1, count) ** 2)
+
+
+class _RigErrors:
+    def __init__(self, curves: Curves) -> None:
+        self._doubts = curves.doubts
+        strains_pct = (
+            _spread_strains(curves.span_pct, _COARSE_COUNT).tolist() if curves.doubts and curves.span_pct else []
+        )
+        coarse = [
+            (at, *_strength(each.circles)) for at, each in zip(strains_pct, curves.sections(strains_pct), strict=True)
+        ]
+        self._coarse = np.reshape([row for row in coarse if math.isfinite(sum(row))], (-1, 3))
+
+    def at(self, strain_pct: float, phi_deg: float) -> Array:
+        if not len(self._coarse) or math.isnan(phi_deg):
+            return np.zeros(2)
+        deviator_kpa, doubt_pct, pressure_kpa = self._doubts.at(strain_pct)
+        around_pct = strain_pct + doubt_pct * np.array([-1, 0, 1])
+        changes = [np.diff(np.interp(around_pct, self._coarse[:, 0], column)) for column in self._coarse.T[1:]]
+        return rig_error(deviator_kpa, pressure_kpa, phi_deg, np.abs(changes).max(axis=1))
+
+
 def strength_table(curves: Curves, strains_pct: Sequence[float] | None = None) -> list[StrengthRow]:
     if strains_pct is None:
         strains_pct = usual_strains(curves)
-    rows = []
+    rows, rig_errors = [], _RigErrors(curves)
     for strain_pct, section in zip(strains_pct, curves.sections(strains_pct), strict=True):
         circles, own_flags = section.circles, section.flags
         if len(circles) < 2:
             rows.append(StrengthRow(strain_pct, math.nan, math.nan, [], ["outside"]))
             continue
         cohesion_kpa, phi_deg = _strength(circles)
+        by_rig = rig_errors.at(strain_pct, phi_deg)
         raised = {
+            "rig_error": (by_rig > _LARGE_RIG_ERROR).any(),
             "no_tangent": math.isnan(phi_deg),
             "negative_c": cohesion_kpa < 0,
             "negative_phi": phi_deg < 0,
             "negative_sigma3": any(circle.sigma3_eff_kpa <= 0 for circle in circles),
         }
         flags = [flag for flag in FLAG_MEANINGS if flag in own_flags or raised.get(flag)]
-        rows.append(StrengthRow(strain_pct, cohesion_kpa, phi_deg, circles, flags, *_limits(section)))
+        rows.append(StrengthRow(strain_pct, cohesion_kpa, phi_deg, circles, flags, *_limits(section, by_rig)))
     return rows
 
 
@@ -105,8 +138,7 @@ def dense_table(curves: Curves) -> list[StrengthRow]:
     """Rows close enough together to draw, or to find a peak in."""
     if not curves.span_pct:
         return []
-    first_pct, last_pct = curves.span_pct
-    strains_pct = first_pct + (last_pct - first_pct) * np.linspace(0, 1, _DENSE_COUNT) ** 2
+    strains_pct = _spread_strains(curves.span_pct, _DENSE_COUNT)
     return strength_table(curves, sorted({*strains_pct.tolist(), *curves.own_strains_pct}))
 
 

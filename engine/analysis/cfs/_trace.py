@@ -13,6 +13,7 @@ TIME, STRAIN, DEVIATOR, SIGMA1, VOID_CHANGE = range(5)
 
 # Elastic reloading climbs by well over this share of σ1′ for each percent of strain.
 _RELOADING_SLOPE_SHARE = 0.06
+_DIP_KPA = 1.0
 _FEWEST_FOR_A_BEND = 8
 _BEND_LENGTH = 4.0
 
@@ -55,6 +56,12 @@ def is_off_its_curve(window: Trace, before: Trace) -> bool:
     doubt = min(2 * math.hypot(error, error_before), 2 * allowance)
     least, most = min(slope_before, 0) * level_ratio, max(slope_before, 0) * level_ratio
     return not least - allowance - doubt <= slope <= most + allowance + doubt
+
+
+def is_in_the_dip(window: Trace, before: Trace) -> bool:
+    """After a hop up, q falls and turns before it climbs. At the turn it looks steady, below the lower curve."""
+    softened_kpa = min(_slope_with_error(before)[0], 0.0) * float(window[-1, STRAIN] - before[-1, STRAIN])
+    return float(window[:, DEVIATOR].mean()) < float(before[:, DEVIATOR].mean()) + min(softened_kpa, 0.0) - _DIP_KPA
 
 
 def distance_off_curve_kpa(first: Trace, later: Trace) -> float:

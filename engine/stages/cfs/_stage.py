@@ -8,10 +8,10 @@ import math
 import msgspec
 
 from engine.analysis.cfs._drainage import TIME_CONSTANTS_PER_HALF_TIME
+from engine.analysis.cfs._trace import TIME
 from engine.stages._live_test import Stresses
 from engine.stages._rate_advice import advise_on_rate
-from engine.stages._shear import ShearStage
-from engine.stages._stage import StageState
+from engine.stages._shear import ShearStage, StrainingState
 from engine.stages.cfs._lag_watch import LagWatch
 from engine.stages.cfs._pace import Direction, Pace, pace_of_visit
 from engine.stages.cfs._visit import Visit
@@ -21,9 +21,11 @@ from store.plans._plan import Cfs
 from store.runs._entries import HopStatus, Point, Progress, Reading, Timer, curve_name, point_event
 
 _HOPS_TO_JUDGE_THE_RATE = 4
+# More than the gauges of a pump and of a specimen differ by.
+_APART_KPA = 8.0
 
 
-class CfsState(StageState, kw_only=True):
+class CfsState(StrainingState, kw_only=True):
     """`first` is a point that awaits its second."""
 
     control: PoreControl = msgspec.field(default_factory=PoreControl)
@@ -40,9 +42,29 @@ class CfsStage(ShearStage[Cfs, CfsState]):
     """With one level there are no hops, and points follow one another: the paper's stage 1."""
 
     state_type = CfsState
+    _latest: Reading | None = None
 
     def observe(self, reading: Reading) -> Stresses:
-        return self.test.measure(reading, self.state.visit.level_kpa if self.state.visit else math.nan)
+        if not self.state.visit:
+            return self.test.measure(reading)
+        plumbing = self.test.rig.plumbing
+        if plumbing.place == "unknown" and abs(reading.pore_kpa - reading.back_kpa) > _APART_KPA:
+            plumbing.place = "behind a tight drain"
+            text = "The pore pressure gauge lags the drain, so σ1′ is steered by the back pressure."
+            self.test.log(reading.time_s, "plumbing_found", text, **msgspec.structs.asdict(plumbing))
+        return self.test.measure(self._at_the_drain(reading), self.state.visit.level_kpa)
+
+    def _at_the_drain(self, reading: Reading) -> Reading:
+        """Steering by a gauge that lags would wind the pump up, and overshoot in the soil next to the drain."""
+        if self.test.rig.plumbing.lags_the_drain:
+            return msgspec.structs.replace(reading, pore_kpa=reading.back_kpa)
+        return reading
+
+    @property
+    def _shift_pct(self) -> float:
+        """A visit's strains count from the docking, so that a new zero makes no jump in them."""
+        shear = self.test.conditions.shear
+        return shear.shift_pct if shear else 0.0
 
     def begin(self, reading: Reading) -> None:
         test = self.test
@@ -77,10 +99,14 @@ class CfsStage(ShearStage[Cfs, CfsState]):
     def hold(self, reading: Reading, step_s: float) -> None:
         if visit := self.state.visit:
             sigma1_eff_kpa, profile = self.test.stresses.sigma1_eff_kpa, self.test.profile
+            reading = self._at_the_drain(reading)
             if self.test.is_steered_by_hand:
                 steer_in_steps(self.set_points, reading, sigma1_eff_kpa, visit.level_kpa, profile)
             else:
-                self.state.control.steer(self.set_points, reading, sigma1_eff_kpa, visit.level_kpa, step_s, profile)
+                response_s = self.test.rig.back_response_s(profile)
+                self.state.control.steer(
+                    self.set_points, reading, sigma1_eff_kpa, visit.level_kpa, step_s, profile, response_s
+                )
 
     def step(self, reading: Reading, step_s: float) -> None:
         spec, state, time_s = self.spec, self.state, reading.time_s
@@ -89,13 +115,19 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             return
         self.set_points.frame_set_mm_per_s = spec.rate_mm_per_s
         strain_pct, deviator_kpa, sigma1_eff_kpa, _ = self.test.stresses
-        visit.add((time_s, strain_pct, deviator_kpa, sigma1_eff_kpa, self.test.void_ratio_change_pct), spec, step_s)
+        self._latest = reading
+        if self.test.rig.plumbing.lags_the_drain:
+            visit.gauge.add(time_s, reading.pore_kpa - reading.back_kpa, visit.pace.sample_s)
+        void_change_pct = self.test.void_ratio_change_pct
+        visit.add((time_s, strain_pct + self._shift_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct), spec, step_s)
         waited_s = time_s - visit.waiting_since_s
         is_due = (
             time_s - state.first_taken_s >= visit.pace.between_s if state.first else waited_s >= visit.pace.shortest_s
         )
         if self.frame.confirmed(strain_pct >= spec.end_strain_pct):
             self.done = True
+        elif state.first and state.bedding.is_stiffening and waited_s < visit.pace.longest_s:
+            pass  # a hop now would hide where the toe of the curve ends
         elif is_due and (visit.has_settled(spec) or waited_s >= visit.pace.longest_s):
             self._take_point(visit, time_s)
         self.hold(reading, step_s)
@@ -116,7 +148,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             self._hop(visit, time_s)
             return "Hopped at the operator's command."
         if action == "take_point":
-            if not visit.hop or not len(visit.point_window()):
+            if not (visit.hop and len(visit.point_window()) and self._latest):
                 raise ClayhopError("σ1′ is still on its way to the level.", "Take the point when it is there.")
             self._take_point(visit, time_s, by_hand=True)
             return f"Point {self.test.conditions.points_taken} taken at the operator's command."
@@ -132,10 +164,11 @@ class CfsStage(ShearStage[Cfs, CfsState]):
     def _take_point(self, visit: Visit, time_s: float, *, by_hand: bool = False) -> None:
         spec, state, conditions = self.spec, self.state, self.test.conditions
         window = visit.point_window()
-        if not len(window):
+        if not (len(window) and self._latest):
             return
         first, settled = state.first, visit.has_settled(spec)
-        disagreement_kpa = visit.disagreement_kpa(first.time_s or 0.0) if first else 0.0
+        step_kpa = 2000 * self.test.rig.sensors.load.doubt(math.inf) / conditions.shape.area_mm2
+        disagreement_kpa = visit.disagreement_kpa(first.time_s or 0.0, step_kpa) if first else 0.0
         agrees = disagreement_kpa <= spec.agreement_kpa
         last_try = state.retakes >= spec.max_retakes
         raised = {
@@ -146,16 +179,23 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         }
         flags = tuple(flag for flag in raised if raised[flag])
         mean_s, strain_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct = window.mean(axis=0).round(5).tolist()
+        strain_pct = round(strain_pct - self._shift_pct, 5)
+        # The gauge on the specimen is the truth, and the drain's pressure only what was steered.
+        excess_kpa = self.test.rig.plumbing.gauge_weight * visit.gauge.mean_kpa(float(window[0, TIME]))
+        doubts = self.test.doubts(self._latest)
         conditions.points_taken += 1
         point = Point(
             number=conditions.points_taken,
             curve=visit.curve,
             strain_pct=strain_pct,
             deviator_kpa=deviator_kpa,
-            sigma1_eff_kpa=sigma1_eff_kpa,
+            sigma1_eff_kpa=round(sigma1_eff_kpa - excess_kpa, 5),
             time_s=mean_s,
             void_ratio_change_pct=void_change_pct,
             lag_kpa=round(visit.lag_kpa(mean_s), 3),
+            deviator_doubt_kpa=round(doubts.deviator_kpa, 3),
+            strain_doubt_pct=round(doubts.strain_pct, 4),
+            pressure_doubt_kpa=round(doubts.pressure_kpa, 3),
             flags=flags,
         )
         state.accepted.append(point.number)
@@ -182,6 +222,8 @@ class CfsStage(ShearStage[Cfs, CfsState]):
     def _hop(self, visit: Visit, time_s: float) -> None:
         """Down through the levels and back to the top, so that only one hop in a round has to reload."""
         state = self.state
+        if self._latest:
+            self.bedding.end(self._latest)
         curve = (visit.curve + 1) % len(self.spec.levels_kpa)
         pace = self._pace("down" if curve else "up", visit.lag.time_constant_s if visit.lag else 0.0)
         state.visit = visit = visit.hop_to(curve, self.spec.levels_kpa[curve], pace, time_s)

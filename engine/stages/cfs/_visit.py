@@ -1,13 +1,24 @@
 """One stay at one level: its record, and the judgement of whether it has settled."""
 
 import math
+import statistics
 
 import msgspec
 import numpy as np
 
 from engine.analysis.cfs._drainage import Lag
 from engine.analysis.cfs._hop import Hop, find_hop
-from engine.analysis.cfs._trace import TIME, Sample, Trace, distance_off_curve_kpa, is_off_its_curve
+from engine.analysis.cfs._trace import (
+    DEVIATOR,
+    SIGMA1,
+    TIME,
+    Sample,
+    Trace,
+    distance_off_curve_kpa,
+    is_in_the_dip,
+    is_off_its_curve,
+)
+from engine.stages.cfs._gauge_lag import GaugeLag
 from engine.stages.cfs._lag_watch import LagWatch
 from engine.stages.cfs._pace import Direction, Pace
 from store.plans._plan import Cfs
@@ -35,6 +46,7 @@ class Visit(msgspec.Struct, kw_only=True):
     gathering: list[Sample] = []
     unjudged: int = 0
     watch: LagWatch
+    gauge: GaugeLag = msgspec.field(default_factory=GaugeLag)
     hop: Hop | None = None
     lag: Lag | None = None
     unsettled_by: str = "σ1′ to reach its level"
@@ -95,19 +107,42 @@ class Visit(msgspec.Struct, kw_only=True):
             return math.inf
         return self.lag.remaining_kpa(self._hop_kpa, time_s - self.hop.time_s)
 
-    def lag_kpa(self, time_s: float) -> float:
-        """`remaining_kpa` with the sign of the hop. Where nothing is known of the lag, it is left to the flag."""
-        remaining_kpa = self.remaining_kpa(time_s)
-        return math.copysign(remaining_kpa, self._hop_kpa) if remaining_kpa < math.inf else 0.0
+    def _left_by_reloading_kpa(self, time_s: float) -> float:
+        if not (self.direction == "up" and self.lag and self.hop):
+            return 0.0
+        steady_kpa_per_s = 0.0
+        if len(self.before) > 2:
+            times_s, _, deviators_kpa, *_ = zip(*self.before, strict=True)
+            steady_kpa_per_s = max(statistics.linear_regression(times_s, deviators_kpa).slope, 0.0)
+        return self.lag.left_by_reloading_kpa(
+            np.array(self.samples[self.hop.arrived_index :]), steady_kpa_per_s, time_s
+        )
 
-    def disagreement_kpa(self, first_s: float) -> float:
-        """How far a first point lies from the curve that the readings have traced since."""
+    def _remaining_by_gauge_kpa(self) -> float:
+        """The specimen as a whole is about half as far behind as its far end."""
+        if self.direction == "start" or not self.lag:
+            return 0.0
+        return self.lag.gain * self.gauge.behind_kpa(self._hop_kpa) / 2
+
+    def lag_kpa(self, time_s: float) -> float:
+        """How far q had yet to rise at a time. Where nothing is known of the lag, it is left to the flag."""
+        remaining_kpa = self.remaining_kpa(time_s)
+        if remaining_kpa == math.inf:
+            return 0.0
+        return math.copysign(remaining_kpa, self._hop_kpa) - self._left_by_reloading_kpa(time_s)
+
+    def disagreement_kpa(self, first_s: float, step_kpa: float) -> float:
+        """How far a first point lies from the curve that the readings have traced since, beyond the load's steps."""
         trace = np.array(self.samples)
         half_window_s = self.pace.point_s / 2
+        if self.lag:
+            # A free-draining soil follows every wobble of a coarse pump, and that is no disagreement.
+            quick_gain = self.lag.gain - self.lag.remaining_kpa(1.0, half_window_s / 2)
+            trace[:, DEVIATOR] -= quick_gain * (trace[:, SIGMA1] - self.level_kpa)
         first = trace[np.abs(trace[:, TIME] - first_s) <= half_window_s]
         later = trace[trace[:, TIME] > first_s + 3 * half_window_s]
         off_curve_kpa = distance_off_curve_kpa(first, later) if len(first) else 0.0
-        return max(off_curve_kpa, self.remaining_kpa(first_s))
+        return max(off_curve_kpa - step_kpa, self.remaining_kpa(first_s))
 
     @property
     def _hop_kpa(self) -> float:
@@ -118,6 +153,9 @@ class Visit(msgspec.Struct, kw_only=True):
         if not len(trace):
             return trace
         return trace[trace[:, TIME] > max(trace[-1, TIME] - duration_s, self.waiting_since_s)]
+
+    def _is_off_its_curve(self, window: Trace, before: Trace) -> bool:
+        return is_off_its_curve(window, before) or (self.direction == "up" and is_in_the_dip(window, before))
 
     def _judge(self, spec: Cfs) -> None:
         self.unjudged = 0
@@ -131,11 +169,13 @@ class Visit(msgspec.Struct, kw_only=True):
             self.settles_at_s = self.hop.time_s + self.lag.settling_time_s(self._hop_kpa, spec.settle_tolerance_kpa)
         window = self._latest(self.pace.slope_s * (1.2 if self.is_typed else 1))
         point_s = trace[-1, TIME] - self.pace.point_s / 2
-        if self.remaining_kpa(point_s) > spec.settle_tolerance_kpa:
+        if max(self.remaining_kpa(point_s), self._remaining_by_gauge_kpa()) > spec.settle_tolerance_kpa:
             self.unsettled_by = "pore pressure to equalise"
         elif len(window) < (_FEWEST_TYPED_FOR_A_SLOPE if self.is_typed else _FEWEST_FOR_A_SLOPE) or (
-            len(before) and is_off_its_curve(window, before)
+            len(before) and self._is_off_its_curve(window, before)
         ):
             self.unsettled_by = "q to rejoin its curve"
+        elif self._left_by_reloading_kpa(point_s) > spec.settle_tolerance_kpa:
+            self.unsettled_by = "pore pressure to equalise"
         else:
             self.unsettled_by = ""
