@@ -71,6 +71,10 @@ class SerialRig(Rig):
         self.problems = self._write_problems | self._read_problems
         return Signals(**signals)
 
+    @property
+    def problems_by_device(self) -> dict[str, str]:
+        return {name: self.problems.get(name, "") for name in self.devices}
+
     def _back_signal(self, pore_signal: float) -> float:
         """With no gauge of its own, the back pressure is the pore pressure, or its set point behind a shut valve."""
         pore, back = self._calibrations.pore, self._calibrations.back

@@ -6,12 +6,11 @@ import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
-from engine.metrology._scatter import Scatters
-from engine.safety._sensor_guard import SensorGuard
+from engine.safety._readiness import judge_devices, require_ready
 from rig._clock import RealClock
-from rig._roles import SetPoints, Signals, calibrate
+from rig._roles import Signals, calibrate
 from rig._serial_rig import SerialRig
 from store._columns import CHANNEL_UNITS, CHANNELS
 from store._errors import ClayhopError, suggest
@@ -69,21 +68,11 @@ class IdleRig:
 
     def verdicts(self) -> dict[str, str]:
         """For each device at the last reading: what is wrong, or nothing."""
-        verdicts = {name: self._rig.problems.get(name, "") for name in self._rig.devices}
-        if self.latest:
-            sensed = self.latest[1]
-            cleaned = SensorGuard(self.profile, Scatters()).clean(sensed, SetPoints())
-            for channel, value, used in zip(CHANNELS, astuple(sensed)[1:], astuple(cleaned)[1:], strict=True):
-                device = getattr(self._roles, channel).partition(".")[0]
-                if math.isnan(used) and verdicts.get(device) == "":
-                    reads = f"{channel} reads {value:g} {CHANNEL_UNITS[channel]}"
-                    verdicts[device] = f"implausible: {reads}. Check its calibration and wiring."
-        return verdicts
+        return judge_devices(self.profile, self._rig.problems_by_device, self.latest[1]) if self.latest else {}
 
     def require_working(self) -> Reading:
         reading = self.read()[1]
-        if failures := [f"{name}, {verdict}" for name, verdict in self.verdicts().items() if verdict]:
-            raise ClayhopError(f"The rig '{self.profile.name}' is not ready. {' '.join(failures)}")
+        require_ready(self.profile, self.verdicts())
         return reading
 
     def mean_signal(self, channel: str) -> float:

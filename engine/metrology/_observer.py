@@ -15,6 +15,8 @@ _SHORTEST_WINDOW_S, _LONGEST_WINDOW_S = 20.0, 3600.0
 # A set point that moves by more within two windows leaves its pump behind, which is no offset.
 _STILL_KPA = 1.0
 _BOUND_SHARE = 0.01
+# After the first correction, a pump's offset can only creep. A larger change is a pump that has stopped following.
+_LATER_CORRECTION_KPA = 1.0
 _SCANT_STRESS_KPA = 5.0
 # By then, a gauge that has not moved is not waiting for the specimen.
 _EQUALISED_S = 1800.0
@@ -34,7 +36,7 @@ class Activity(NamedTuple):
 class _PumpObserver:
     def __init__(self, pump: Pump, tolerance_kpa: float) -> None:
         self._pump, self._tolerance_kpa = pump, tolerance_kpa
-        self.learner, self.trimmer = ResponseLearner(pump.response), Trimmer(pump.trim)
+        self.learner, self.trimmer = ResponseLearner(pump.response), Trimmer(pump.trim, _LATER_CORRECTION_KPA)
         self._still_kpa = math.nan
 
     def is_still(self, set_kpa: float) -> bool:

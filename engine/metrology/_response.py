@@ -12,8 +12,8 @@ _DEAD_TIMES_S = (0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 22, 26, 30, 35, 40, 50)
 # A move shows nothing if it is lost in a pump's steps and play, and a longer one than this shows no more.
 _LEAST_MOVE_KPA, _AMPLE_MOVE_KPA = 4.0, 60.0
 _STARTS_AT_KPA, _STILL_KPA = 1.5, 0.3
-_FITS_AT_READINGS = (40, 80, 160, 320, 640)
-_READINGS_BEFORE = 8
+_FITS_AT_READINGS = (50, 80, 160, 320, 640)
+_READINGS_BEFORE = 40
 _WORST_MISFIT_SHARE = 0.15
 # Until a pump has moved, it may be as slow as this.
 SLOWEST_DEAD_TIME_S = 30.0

@@ -14,10 +14,11 @@ _BINS_BETWEEN_FITS = 5
 _FEWEST_BINS = 4
 # A tangent is drawn through this share of the load so far, and through at least this many times the noise.
 _WINDOW_SHARE, _WINDOW_NOISES, _LEAST_WINDOW_N = 0.3, 12.0, 5.0
+_WINDOW_DIAL_STEPS = 6
 _STIFFENING, _YIELDING = 0.96, 1.25
 _LONGEST_TOE_PCT = 1.0
 # A cap goes on settling a little beyond the tangent, and the soil's own bend hides some of it.
-_MISSED_SHARE = 0.8
+_MISSED_SHARE = 1.0
 _UNSEEN_TOE_PCT = 0.05
 
 
@@ -59,6 +60,8 @@ class Toe(msgspec.Struct):
         window_n = max(_WINDOW_SHARE * (reached_n[-1] - loads_n[0]), _WINDOW_NOISES * load_noise_n, _LEAST_WINDOW_N)
         starts = np.arange(len(loads_n))
         ends = np.maximum(np.searchsorted(reached_n, reached_n + window_n) + 1, starts + _FEWEST_BINS)
+        reached_pct = np.maximum.accumulate(strains_pct)
+        ends = np.maximum(ends, np.searchsorted(reached_pct, reached_pct + _WINDOW_DIAL_STEPS * dial_step_pct) + 1)
         starts, ends = starts[ends <= len(loads_n)], ends[ends <= len(loads_n)]
         if not len(starts):
             return StrainZero(is_past=is_long)

@@ -6,8 +6,6 @@ import msgspec
 
 _TRIM_KPA_PER_S = 0.1
 _STEADY_KPA = 0.4
-# After the first correction, an offset can only creep. A larger change is a pump that has stopped following.
-_LATER_CORRECTION_KPA = 1.0
 _WIDEST_DEAD_ZONE_KPA = 1.5
 _HUNTING_WINDOWS = 10
 
@@ -24,8 +22,8 @@ class Trim(msgspec.Struct):
 class Trimmer:
     """Believes a difference when its means over two windows in a row agree."""
 
-    def __init__(self, trim: Trim) -> None:
-        self._trim = trim
+    def __init__(self, trim: Trim, most_later_kpa: float = math.inf) -> None:
+        self._trim, self._most_later_kpa = trim, most_later_kpa
         self._last_correction_kpa, self._windows_since = 0.0, 0
         self.start_afresh()
 
@@ -58,7 +56,7 @@ class Trimmer:
             trim.dead_zone_kpa = 1.2 * abs(correction_kpa)
             return
         if was_known:
-            correction_kpa = max(-_LATER_CORRECTION_KPA, min(_LATER_CORRECTION_KPA, correction_kpa))
+            correction_kpa = max(-self._most_later_kpa, min(self._most_later_kpa, correction_kpa))
         trim.offset_kpa += correction_kpa
         self._last_correction_kpa, self._windows_since = correction_kpa, 0
 

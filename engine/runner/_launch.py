@@ -6,11 +6,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Mapping
-from pathlib import Path
 
-from engine.commissioning._idle_rig import IdleRig
 from engine.plans._check import check_plan
-from rig._clock import parse_speed
+from engine.safety._readiness import judge_devices, require_ready
+from rig._clock import RealClock, parse_speed
+from rig._roles import calibrate
+from rig._serial_rig import SerialRig
 from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error
 from store._files import append_once
@@ -18,7 +19,7 @@ from store._stamps import now_utc, software_version, user_name
 from store.plans._plan import Plan
 from store.profiles._profile import RigProfile
 from store.runs._commands import send_command, watching_only
-from store.runs._entries import Event
+from store.runs._entries import Event, Reading
 from store.runs._event_log import encode_event
 from store.runs._folder import RunFolder
 from store.runs._locks import take_lock
@@ -64,9 +65,16 @@ def create_run(
         return store.create(manifest, events, rig_files)
     with store.one_at_a_time():
         require_free(store, profile)
-        with contextlib.closing(IdleRig(profile, Path())) as idle_rig:
-            idle_rig.require_working()
+        require_working(profile)
         return store.create(manifest, events, rig_files)
+
+
+def require_working(profile: RigProfile) -> Reading:
+    """Reads a real rig once, and moves nothing."""
+    with contextlib.closing(SerialRig(profile, RealClock(0.0, profile.control_interval_s))) as rig:
+        reading = calibrate(0.0, rig.read(), profile.calibrations)
+        require_ready(profile, judge_devices(profile, rig.problems_by_device, reading))
+    return reading
 
 
 def require_free(store: Store, profile: RigProfile) -> None:

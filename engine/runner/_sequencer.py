@@ -14,7 +14,7 @@ from engine.safety._limits import find_breach
 from engine.safety._plant_watch import PlantWatch
 from engine.safety._sensor_guard import SensorGuard
 from engine.stages._live_test import Conditions, LiveTest, Stresses, StuckError
-from engine.stages._registry import make_stage
+from engine.stages._registry import StageMaker, make_stage
 from engine.stages._stage import Stage
 from rig._roles import SetPoints
 from store._errors import ClayhopError
@@ -42,9 +42,12 @@ class Checkpoint(msgspec.Struct):
 class Sequencer:
     """`interlock` is None until the rig has been read, and nothing is sent to it before that."""
 
-    def __init__(self, plan: Plan, profile: RigProfile, time_s: float, saved: Checkpoint | None) -> None:
+    def __init__(
+        self, plan: Plan, profile: RigProfile, time_s: float, saved: Checkpoint | None, maker: StageMaker = make_stage
+    ) -> None:
         start = saved or Checkpoint(time_s, Conditions(Shape.of(plan.specimen), SetPoints(drain_open=False)))
         self.test = LiveTest(plan, profile, start.conditions)
+        self._maker = maker
         self.incidents = Incidents(self.test)
         self.time_s = time_s
         self.state = start.state
@@ -142,7 +145,7 @@ class Sequencer:
     def _learn(self, sensed: Reading, interlock: Interlock, step_s: float) -> None:
         observer = self._observer
         activity = Activity(
-            self.state != "faulted" and not self._trouble,
+            self.state != "faulted" and not self._trouble and self.stage.may_trim,
             self.stage.piston.is_parked,
             self.test.conditions.shear is not None,
             math.isfinite(self.stresses.target_kpa),
@@ -212,7 +215,7 @@ class Sequencer:
 
     def _make_stage(self, saved: object = None) -> Stage[Any, Any]:
         self._plant = PlantWatch(self.test.profile, self.test.rig, self.test.conditions.shape)
-        return make_stage(self.test.plan.stages[self.stage_index], self.test, self.time_s, saved)
+        return self._maker(self.test.plan.stages[self.stage_index], self.test, self.time_s, saved)
 
     def _begin_stage(self) -> None:
         self.stage = self._make_stage()

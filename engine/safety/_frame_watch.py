@@ -10,6 +10,8 @@ from store.runs._entries import Reading
 _STALLED_SHARE, _RUNAWAY_SHARE = 0.25, 3.0
 # A soil with a degree of friction moves the load by one step when σ3′ changes by this many, taken as kPa.
 _LEAST_HOP_KPA, _STEPS_IN_A_HOP = 30.0, 40.0
+# A drive takes a tick to start, and a sudden move is believed a tick late.
+_LATE_TICKS = 4
 _LOAD_PATIENCE_S = 300.0
 
 
@@ -17,7 +19,7 @@ class FrameWatch:
     def __init__(self, profile: RigProfile, known: RigBehaviour) -> None:
         self._profile, self._known = profile, known
         self._from_mm: float | None = None
-        self._commanded_mm = 0.0
+        self._commanded_mm = self._tick_mm = 0.0
         # The direction in which the gears were last seen to be engaged; zero once they may have come apart.
         self._engaged = 0.0
         self._still_ticks = 0
@@ -26,6 +28,7 @@ class FrameWatch:
 
     def count_travel(self, commanded_mm: float) -> None:
         self._commanded_mm += commanded_mm
+        self._tick_mm = max(abs(commanded_mm), self._tick_mm / 2)
         if commanded_mm * self._engaged < 0:
             self._engaged = 0.0
 
@@ -35,7 +38,9 @@ class FrameWatch:
             self._from_mm, self._commanded_mm, self._engaged = reading.displacement_mm, 0.0, 0.0
             return ""
         dial, commanded_mm = self._known.sensors.displacement, self._commanded_mm
-        enough_mm = max(self._profile.safety.stall_travel_mm, 4 * dial.resolution + 12 * dial.noise)
+        enough_mm = max(
+            self._profile.safety.stall_travel_mm, 4 * dial.resolution + 12 * dial.noise, _LATE_TICKS * self._tick_mm
+        )
         if abs(commanded_mm) < enough_mm:
             return ""
         moved_mm, direction = reading.displacement_mm - self._from_mm, math.copysign(1, commanded_mm)

@@ -28,6 +28,8 @@ class Interlock:
             self.ramped.cell_set_kpa = max(found.cell_kpa, 0.0)
         if abs(found.back_kpa - back_kpa) >= same_kpa and wanted.drain_open:
             self.ramped.back_set_kpa = max(found.back_kpa, 0.0)
+            # Through an open drain, the specimen would consolidate or swell on the way.
+            self.ramped.drain_open = not self._sees_shut_pump
         self.on_the_way = (self.ramped.cell_set_kpa, self.ramped.back_set_kpa) != (cell_kpa, back_kpa)
         self._trim()
 

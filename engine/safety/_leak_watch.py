@@ -1,5 +1,7 @@
 """Looks for a flow that nothing explains and that does not slow."""
 
+import statistics
+
 from engine.metrology._behaviour import RigBehaviour
 from engine.reduction._corrections import Shape
 from rig._roles import SetPoints
@@ -42,10 +44,12 @@ class LeakWatch:
         del flows[:-_MOST_WINDOWS]
         allowed = self._profile.safety.leak_flow_mm3_per_s
         if steering:
+            # Hops move water to and fro, which a longer mean takes out.
+            flow = statistics.fmean(flows[-_LEAKY_WINDOWS:])
             allowed *= max(1.0, self._shape.volume_mm3 / _USUAL_VOLUME_MM3)
         allowed += self._explained_mm3(start, reading, flow) / elapsed_s
         is_steady = len(flows) > 1 and abs(flow) > _STEADY_SHARE * abs(flows[len(flows) // 2 - 1])
-        is_leaky = is_steady and abs(flow) > allowed and not self._is_still_draining(reading, flow)
+        is_leaky = is_steady and abs(flow) > allowed and (steering or not self._is_still_draining(reading, flow))
         self._leaky_windows = self._leaky_windows + 1 if is_leaky else 0
         if self._leaky_windows < _LEAKY_WINDOWS:
             return ""

@@ -42,6 +42,7 @@ class PoreWatch:
         self._profile, self._known = profile, known
         # With no gauge on the back pump, only the pore pressure can show that it has failed.
         self._always = not (profile.has_back_gauge or profile.is_manual("back_control"))
+        self._sees_flow = profile.has_volume and not profile.is_manual("volume")
         self._off_since: Reading | None = None
 
     def check(self, reading: Reading, *, is_open: bool, steering: bool) -> str:
@@ -54,11 +55,14 @@ class PoreWatch:
             return ""
         since = self._off_since = self._off_since or reading
         is_in_drain = known.plumbing.place == "at the drain"
-        if reading.time_s - since.time_s < self._patience_s(is_in_drain and steering):
+        if reading.time_s - since.time_s < self._patience_s(is_in_drain, steering):
             return ""
         direction = math.copysign(1, apart_kpa)
         moved_kpa = (reading.pore_kpa - since.pore_kpa) * direction - known.sensors.pore.doubt()
-        flowed_mm3 = (since.volume_mm3 - reading.volume_mm3) * direction - 2 * known.sensors.volume.doubt()
+        flowed_mm3 = abs(since.volume_mm3 - reading.volume_mm3) - 2 * known.sensors.volume.doubt()
+        if steering and self._sees_flow and not is_in_drain:
+            # Behind a shut valve the pore pressure moves too, with q. Then it gains nothing on the back pressure.
+            moved_kpa = abs(since.back_kpa - since.pore_kpa) - abs(apart_kpa)
         if is_in_drain and moved_kpa > _FOLLOWING_SHARE * abs(apart_kpa):
             known.plumbing.place = "behind a tight drain"
         elif is_in_drain or (moved_kpa < _PORE_FOLLOWING_SHARE * abs(apart_kpa) and flowed_mm3 < _LEAST_FLOW_MM3):
@@ -69,11 +73,11 @@ class PoreWatch:
         self._off_since = reading
         return ""
 
-    def _patience_s(self, winds_up: bool) -> float:
+    def _patience_s(self, is_in_drain: bool, steering: bool) -> float:
         """Steering by a gauge that does not respond would drive the pump ever further."""
         half_time_s = self._known.plumbing.half_time_s
-        if winds_up:
+        if is_in_drain and steering:
             return self._profile.safety.silence_s
-        if half_time_s is None and (self._profile.is_manual("volume") or not self._profile.has_volume):
+        if half_time_s is None and (steering or not self._sees_flow):
             return _BLIND_PATIENCE_S
         return max(_LEAST_PATIENCE_S, half_time_s or 0.0)

@@ -39,9 +39,9 @@ class _Channel:
         last, before, scatter = self._last, self._before, self._scatter
         self._last, self._before = value, last
         change, last_change = value - last, last - before
-        if math.isnan(last_change):
+        if last_change != last_change:  # the first two readings
             return value
-        used = value if abs(change) <= self._least_jump else self._without_spike(before, last, value)
+        used = value if -self._least_jump <= change <= self._least_jump else self._without_spike(before, last, value)
         scatter.see(change, last_change, self._coarsest, is_at_rest)
         # A pump's count of its volume does stand still.
         if scatter.still_ticks >= _FROZEN_TICKS and scatter.is_lively and self.name != "volume":

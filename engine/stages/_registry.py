@@ -1,5 +1,6 @@
 """Which machine runs which kind of stage."""
 
+from collections.abc import Callable
 from typing import Any
 
 from engine.stages._anisotropic import AgeStage, AnisotropicStage, K0Stage
@@ -10,6 +11,8 @@ from engine.stages._shear import CompressStage, HoldStage, LowerCellStage, RateS
 from engine.stages._stage import Stage
 from engine.stages.cfs._stage import CfsStage
 from store.plans._plan import StageSpec, stage_kind
+
+StageMaker = Callable[[StageSpec, LiveTest, float, object], Stage[Any, Any]]
 
 _MACHINES: dict[str, type[Stage[Any, Any]]] = {
     "saturate": SaturateStage,

@@ -37,6 +37,7 @@ class Stage(ABC, Generic[Spec, State]):
     """A state machine whose state is plain data, so that a run can resume from disk."""
 
     state_type: type[State]
+    may_trim = True
 
     def __init__(self, spec: Spec, test: LiveTest, time_s: float, saved: object = None) -> None:
         self.spec = spec

@@ -13,6 +13,7 @@ TIME, STRAIN, DEVIATOR, SIGMA1, VOID_CHANGE = range(5)
 
 # Elastic reloading climbs by well over this share of σ1′ for each percent of strain.
 _RELOADING_SLOPE_SHARE = 0.06
+_STEEP_ALLOWANCES, _ELASTIC_SHARE = 4.0, 0.5
 _DIP_KPA = 1.0
 _FEWEST_FOR_A_BEND = 8
 _BEND_LENGTH = 4.0
@@ -56,6 +57,14 @@ def is_off_its_curve(window: Trace, before: Trace) -> bool:
     doubt = min(2 * math.hypot(error, error_before), 2 * allowance)
     least, most = min(slope_before, 0) * level_ratio, max(slope_before, 0) * level_ratio
     return not least - allowance - doubt <= slope <= most + allowance + doubt
+
+
+def is_still_elastic(window: Trace, visit: Trace) -> bool:
+    """With no curve to compare it to: whether q climbs almost as steeply as at any time in the visit."""
+    count = max(len(window), 3)
+    slopes = [_slope_with_error(visit[start : start + count])[0] for start in range(0, len(visit) - count + 1, count)]
+    least = _STEEP_ALLOWANCES * _RELOADING_SLOPE_SHARE * float(window[:, SIGMA1].mean())
+    return _slope_with_error(window)[0] > max(_ELASTIC_SHARE * max(slopes, default=0.0), least)
 
 
 def is_in_the_dip(window: Trace, before: Trace) -> bool:

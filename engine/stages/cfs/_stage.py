@@ -81,6 +81,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             waiting_since_s=reading.time_s,
             watch=LagWatch(half_time_s=test.conditions.half_time_s),
             is_typed=test.is_typed,
+            was_loaded=self.state.bedding.toe is None,
         )
         self.frame.run(self.spec.rate_mm_per_s)
 
@@ -128,7 +129,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             self.done = True
         elif state.first and state.bedding.is_stiffening and waited_s < visit.pace.longest_s:
             pass  # a hop now would hide where the toe of the curve ends
-        elif is_due and (visit.has_settled(spec) or waited_s >= visit.pace.longest_s):
+        elif is_due and (visit.has_settled(spec) or visit.has_timed_out(spec, time_s)):
             self._take_point(visit, time_s)
         self.hold(reading, step_s)
 

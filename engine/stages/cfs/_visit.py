@@ -17,6 +17,7 @@ from engine.analysis.cfs._trace import (
     distance_off_curve_kpa,
     is_in_the_dip,
     is_off_its_curve,
+    is_still_elastic,
 )
 from engine.stages.cfs._gauge_lag import GaugeLag
 from engine.stages.cfs._lag_watch import LagWatch
@@ -29,6 +30,7 @@ _SAMPLES_BETWEEN_DECISIONS = 3
 _FEWEST_FOR_A_SLOPE = 6
 _FEWEST_TYPED_FOR_A_SLOPE = 2
 _MOST_SAMPLES = 600
+_GRACE_SHARE = 0.04
 
 
 class Visit(msgspec.Struct, kw_only=True):
@@ -41,6 +43,7 @@ class Visit(msgspec.Struct, kw_only=True):
     pace: Pace
     waiting_since_s: float
     is_typed: bool = False
+    was_loaded: bool = False
     before: list[Sample] = []
     samples: list[Sample] = []
     gathering: list[Sample] = []
@@ -94,6 +97,18 @@ class Visit(msgspec.Struct, kw_only=True):
         if self.unjudged >= _SAMPLES_BETWEEN_DECISIONS and not is_early:
             self._judge(spec)
         return not self.unsettled_by
+
+    def has_timed_out(self, spec: Cfs, time_s: float) -> bool:
+        """A wait that the plan did not fix may run a little over, for a level that is about to settle."""
+        end_s = self.waiting_since_s + self.pace.longest_s
+        grace_s = _GRACE_SHARE * self.pace.longest_s
+        if (
+            spec.timing == "adaptive"
+            and not spec.longest_wait_s
+            and abs((self.settles_at_s or -math.inf) - end_s) < grace_s
+        ):
+            end_s += grace_s
+        return time_s >= end_s
 
     def point_window(self) -> Trace:
         """The latest samples at the level; a point is their mean. Empty until σ1′ has arrived."""
@@ -154,7 +169,10 @@ class Visit(msgspec.Struct, kw_only=True):
             return trace
         return trace[trace[:, TIME] > max(trace[-1, TIME] - duration_s, self.waiting_since_s)]
 
-    def _is_off_its_curve(self, window: Trace, before: Trace) -> bool:
+    def _is_off_its_curve(self, window: Trace, before: Trace, trace: Trace) -> bool:
+        if not len(before):
+            # A specimen that has rested under load reloads first, just as after a hop up.
+            return self.was_loaded and is_still_elastic(window, trace)
         return is_off_its_curve(window, before) or (self.direction == "up" and is_in_the_dip(window, before))
 
     def _judge(self, spec: Cfs) -> None:
@@ -172,10 +190,10 @@ class Visit(msgspec.Struct, kw_only=True):
         if max(self.remaining_kpa(point_s), self._remaining_by_gauge_kpa()) > spec.settle_tolerance_kpa:
             self.unsettled_by = "pore pressure to equalise"
         elif len(window) < (_FEWEST_TYPED_FOR_A_SLOPE if self.is_typed else _FEWEST_FOR_A_SLOPE) or (
-            len(before) and self._is_off_its_curve(window, before)
+            self._is_off_its_curve(window, before, trace)
         ):
             self.unsettled_by = "q to rejoin its curve"
-        elif self._left_by_reloading_kpa(point_s) > spec.settle_tolerance_kpa:
+        elif -self.lag_kpa(point_s) > spec.settle_tolerance_kpa:
             self.unsettled_by = "pore pressure to equalise"
         else:
             self.unsettled_by = ""

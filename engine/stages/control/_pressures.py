@@ -49,14 +49,14 @@ class Pressures:
         response_s = max(rig.cell_pump.response.total_s, rig.back_pump.response.total_s, 1.0)
         return min(self._test.profile.apparatus.pressure_rate_kpa_per_s, lead_kpa / response_s) * step_s
 
-    def _has_arrived(self, reading: Reading, step_s: float) -> bool:
+    def _has_arrived(self, reading: Reading, step_s: float, back_error_kpa: float = 0.0) -> bool:
         """A gauge may never quite agree with its pump, so in the end the rig's tolerance is enough."""
         state, test = self._state, self._test
         state.waited_s += step_s
         near_kpa = max(_ARRIVED_KPA, test.rig.sensors.cell.resolution, test.rig.cell_pump.trim.dead_zone_kpa)
         if self._by_hand or state.waited_s >= _ARRIVAL_S:
             near_kpa = test.profile.safety.pressure_tolerance_kpa
-        if arrived := abs(reading.cell_kpa - self._set_points.cell_set_kpa) < near_kpa:
+        if arrived := max(abs(reading.cell_kpa - self._set_points.cell_set_kpa), back_error_kpa / 2) <= near_kpa:
             state.waited_s = 0.0
         return arrived
 
@@ -75,7 +75,8 @@ class Pressures:
         set_points = self._set_points
         if set_points.back_set_kpa == back_kpa or self._by_hand:
             # By hand, each step waits for the one before.
-            arrived = self._has_arrived(reading, step_s)
+            back_error_kpa = 0.0 if self._by_hand else abs(reading.back_kpa - set_points.back_set_kpa)
+            arrived = self._has_arrived(reading, step_s, back_error_kpa)
             if set_points.back_set_kpa == back_kpa or not arrived:
                 return arrived
         lead_kpa = min(max(_JOINT_LEAD_KPA, _JOINT_LEAD_SHARE * self.stress_kpa), _CELL_LEAD_KPA)

@@ -1,0 +1,31 @@
+"""Whether a rig is fit to be worked, from one reading."""
+
+import math
+from collections.abc import Mapping
+
+from msgspec.structs import astuple
+
+from engine.metrology._scatter import Scatters
+from engine.safety._sensor_guard import SensorGuard
+from rig._roles import SetPoints
+from store._columns import CHANNEL_UNITS, CHANNELS
+from store._errors import ClayhopError
+from store.profiles._profile import RigProfile
+from store.runs._entries import Reading
+
+
+def judge_devices(profile: RigProfile, problems: Mapping[str, str], sensed: Reading) -> dict[str, str]:
+    """`problems` has an entry for every device. So has the result: what is wrong with it, or nothing."""
+    verdicts = dict(problems)
+    cleaned = SensorGuard(profile, Scatters()).clean(sensed, SetPoints())
+    for channel, value, used in zip(CHANNELS, astuple(sensed)[1:], astuple(cleaned)[1:], strict=True):
+        device = getattr(profile.roles, channel).partition(".")[0]
+        if math.isnan(used) and verdicts.get(device) == "":
+            reads = f"{channel} reads {value:g} {CHANNEL_UNITS[channel]}"
+            verdicts[device] = f"implausible: {reads}. Check its calibration and wiring."
+    return verdicts
+
+
+def require_ready(profile: RigProfile, verdicts: Mapping[str, str]) -> None:
+    if failures := [f"{name}, {verdict}" for name, verdict in verdicts.items() if verdict]:
+        raise ClayhopError(f"The rig '{profile.name}' is not ready. {' '.join(failures)}")
