@@ -172,7 +172,10 @@ def _read_points(channels: Channels, reduced: Reduced) -> tuple[Layout, list[Poi
     if not channels.has("curve") and (channels.has("time") or paired < 0.75 or not _levels_differ(values[whole])):
         return "log", _find_log_points(channels, reduced)
     flags, statuses, times_s = channels.texts("flags"), channels.texts("status"), reduced.columns["time_s"]
-    lags_kpa = np.nan_to_num(channels.values("point_lag")) if channels.has("point_lag") else np.zeros(len(values))
+    lags_kpa, deviator_doubts_kpa, strain_doubts_pct, pressure_doubts_kpa = (
+        np.nan_to_num(channels.values(role)) if channels.has(role) else np.zeros(len(values))
+        for role in ("point_lag", "point_deviator_doubt", "point_strain_doubt", "point_pressure_doubt")
+    )
     points = {
         index: Point(
             number=0,
@@ -182,6 +185,9 @@ def _read_points(channels: Channels, reduced: Reduced) -> tuple[Layout, list[Poi
             sigma1_eff_kpa=float(values[index, 2]),
             time_s=float(times_s[index]) if np.isfinite(times_s[index]) else None,
             lag_kpa=float(lags_kpa[index]),
+            deviator_doubt_kpa=float(deviator_doubts_kpa[index]),
+            strain_doubt_pct=float(strain_doubts_pct[index]),
+            pressure_doubt_kpa=float(pressure_doubts_kpa[index]),
             flags=tuple(flag for flag in (flags[index].split() if flags else ()) if flag in (*FLAG_MEANINGS, "manual")),
             status="discarded" if statuses and statuses[index].lower() in ("discarded", "left out") else "accepted",
         )

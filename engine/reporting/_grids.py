@@ -5,30 +5,40 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from engine.analysis.cfs._rig_error import RigDoubts
 from engine.analysis.cfs._table import StrengthRow, strength_table
 from engine.reporting._results import METHOD_LABELS, RunResults
 from store._errors import ClayhopError
 from store._export import Cell, Grid
 from store._units import StressUnit
-from store.runs._entries import curve_name
+from store.runs._entries import Point, curve_name
 from store.runs._readings import Columns
+
+# They follow `origin`, so that no released column changes its place.
+_DOUBTS = ("point_deviator_doubt_kpa", "point_strain_doubt_pct", "point_pressure_doubt_kpa")
 
 
 def _in_unit(run: RunResults, unit: StressUnit, headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Grid:
     factors = [unit.kpa if heading.endswith("_kpa") else 1.0 for heading in headings]
-    return Grid(
-        [*(heading.replace("_kpa", f"_{unit.suffix}") for heading in headings), "origin"],
-        (
-            [
-                *(
-                    round(cell / factor, 6) if isinstance(cell, float) else cell
-                    for cell, factor in zip(row, factors, strict=True)
-                ),
-                run.manifest.origin,
-            ]
-            for row in rows
-        ),
-    )
+    place = headings.index(_DOUBTS[0]) if _DOUBTS[0] in headings else len(headings)
+    names = [heading.replace("_kpa", f"_{unit.suffix}") for heading in headings]
+
+    def converted(row: Sequence[Cell]) -> list[Cell]:
+        cells = [
+            round(cell / by, 6) if isinstance(cell, float) else cell for cell, by in zip(row, factors, strict=True)
+        ]
+        cells.insert(place, run.manifest.origin)
+        return cells
+
+    return Grid([*names[:place], "origin", *names[place:]], map(converted, rows))
+
+
+def _doubt_headings(run: RunResults) -> Sequence[str]:
+    return _DOUBTS if RigDoubts(run.analysis.points) else ()
+
+
+def _doubts_of(point: Point) -> list[Cell]:
+    return [point.deviator_doubt_kpa, point.strain_doubt_pct, point.pressure_doubt_kpa]
 
 
 def table_grid(
@@ -75,15 +85,16 @@ def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Seque
             "status",
             "flags",
         ]
-        count = run.analysis.curve_count
+        count, doubts = run.analysis.curve_count, _doubt_headings(run)
         points: list[list[Cell]] = [
             [
                 *(point.number, curve_name(point.curve, count), point.time_s, point.strain_pct),
                 *(point.sigma1_eff_kpa, point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags)),
+                *_doubts_of(point)[: len(doubts)],
             ]
             for point in run.analysis.points
         ]
-        return _in_unit(run, unit, headings, points)
+        return _in_unit(run, unit, [*headings, *doubts], points)
     if what == "events":
         events: list[list[Cell]] = [
             [event.time_s, event.at, event.kind, event.user, event.text] for event in run.events
@@ -102,10 +113,11 @@ def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Seque
         "status",
         "flags",
     ]
-    return _in_unit(run, unit, [*columns, *beside * bool(run.analysis.points)], _readings_with_points(run, columns))
+    beside = [*beside, *_doubt_headings(run)] if run.analysis.points else []
+    return _in_unit(run, unit, [*columns, *beside], _readings_with_points(run, columns, len(beside)))
 
 
-def _readings_with_points(run: RunResults, columns: Columns) -> Iterator[list[Cell]]:
+def _readings_with_points(run: RunResults, columns: Columns, width: int) -> Iterator[list[Cell]]:
     """Each point stands beside the reading at its time, so that the file imports back to the same table."""
     points, count, row = run.analysis.points, len(columns["time_s"]), -1
     beside: dict[int, list[Cell]] = {}
@@ -113,8 +125,9 @@ def _readings_with_points(run: RunResults, columns: Columns) -> Iterator[list[Ce
         at_its_time = int(np.searchsorted(columns["time_s"], point.time_s)) if point.time_s else 0
         row = min(max(row + 1, at_its_time), count - len(points) + number)
         beside[row] = [curve_name(point.curve, run.analysis.curve_count), point.strain_pct, point.sigma1_eff_kpa]
-        beside[row] += [point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags)]
-    nothing: list[Cell] = [None] * 7 if points else []
+        beside[row] += [point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags), *_doubts_of(point)]
+        del beside[row][width:]
+    nothing: list[Cell] = [None] * width
     for start in range(0, count, 50_000):
         block = zip(*(values[start : start + 50_000].tolist() for values in columns.values()), strict=True)
         yield from ([*cells, *beside.get(row, nothing)] for row, cells in enumerate(block, start))

@@ -69,6 +69,9 @@ ROLES: dict[str, tuple[Dimension | None, str]] = {
     "point_strain": (STRAIN, "pointstrain"),
     "point_sigma1_eff": (PRESSURE, "pointsigma1eff"),
     "point_lag": (PRESSURE, "pointlag"),
+    "point_deviator_doubt": (PRESSURE, "pointdeviatordoubt"),
+    "point_strain_doubt": (STRAIN, "pointstraindoubt"),
+    "point_pressure_doubt": (PRESSURE, "pointpressuredoubt"),
     "point_deviator": (PRESSURE, "pointdeviator"),
     "ignore": (None, ""),
 }
