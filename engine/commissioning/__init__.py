@@ -1,1 +1,1 @@
-"""Working a rig between runs. It may import safety and what lies below it."""
+"""Working a rig between runs. It may import runner and what lies below it."""

@@ -11,6 +11,7 @@ from store._schema import NotNegative, Positive, Table
 from store._toml import documents_in, dump_document, find_document, read_document
 
 DEFAULT_SOIL = "kaolinite"
+DUMMY_SOIL = "steel-dummy"
 _DEFAULT_SEED = 1
 SIMULATION_FILE = "simulation.toml"
 

@@ -13,6 +13,7 @@ from store._toml import CALIBRATIONS_SUFFIX, documents_in, dump_document, find_d
 from store.profiles._check import check_profile
 from store.profiles._devices import DeviceSpec, ModbusSpec, RegisterMap, TextProtocol, TextSpec
 from store.profiles._profile import Calibration, RigProfile
+from store.profiles._proof import Proof
 
 _PACKAGE = Path(__file__).parent
 
@@ -21,6 +22,7 @@ class _SavedCalibrations(Table, frozen=True, kw_only=True):
     """Kept beside the profile, so that clayhop never rewrites a file that a person wrote."""
 
     calibrations: dict[str, Calibration] = field(default_factory=dict)
+    proof: Proof | None = None
 
 
 def example_files() -> dict[str, Path]:
@@ -46,28 +48,53 @@ def _calibrations_path(profile_path: Path) -> Path:
     return profile_path.with_name(profile_path.stem + CALIBRATIONS_SUFFIX)
 
 
-def _saved_calibrations(profile_path: Path) -> dict[str, Calibration]:
+def _read_saved(profile_path: Path) -> _SavedCalibrations:
     path = _calibrations_path(profile_path)
-    saved = read_document(path, _SavedCalibrations).calibrations if path.exists() else {}
-    if unknown := set(saved) - set(CHANNELS):
+    saved = read_document(path, _SavedCalibrations) if path.exists() else _SavedCalibrations()
+    if unknown := set(saved.calibrations) - set(CHANNELS):
         raise ClayhopError("Unknown channel.", suggest(min(unknown), CHANNELS), f"{path}: {min(unknown)}")
     return saved
 
 
+def with_proof(profile: RigProfile, proof: Proof) -> RigProfile:
+    """What was measured takes the place of what the profile says."""
+    apparatus = replace(
+        profile.apparatus,
+        load_cell_compliance_mm_per_n=proof.compliance_mm_per_n,
+        uplift_area_mm2=proof.uplift_area_mm2,
+        ram_friction_n=proof.ram_friction_n,
+        leakage_mm3_per_s=proof.leakage_mm3_per_s,
+    )
+    return replace(profile, apparatus=apparatus, proof=proof)
+
+
 def read_profile(path: Path) -> RigProfile:
-    profile = read_document(path, RigProfile)
-    calibrations = replace(profile.calibrations, **_saved_calibrations(path))
+    profile, saved = read_document(path, RigProfile), _read_saved(path)
+    if proof := saved.proof or profile.proof:
+        profile = with_proof(profile, proof)
     try:
         devices = {name: _complete(device, path) for name, device in profile.devices.items()}
-        profile = replace(profile, devices=devices, calibrations=calibrations)
+        profile = replace(profile, devices=devices, calibrations=replace(profile.calibrations, **saved.calibrations))
         check_profile(profile)
     except ClayhopError as error:
         raise error.within(path) from None
     return profile
 
 
+def is_built_in(profile_path: Path) -> bool:
+    return _PACKAGE.resolve() in profile_path.resolve().parents
+
+
 def save_calibration(profile_path: Path, channel: str, calibration: Calibration) -> Path:
-    saved = _SavedCalibrations(calibrations=_saved_calibrations(profile_path) | {channel: calibration})
+    saved = _read_saved(profile_path)
+    return _save(profile_path, replace(saved, calibrations=saved.calibrations | {channel: calibration}))
+
+
+def save_proof(profile_path: Path, proof: Proof) -> Path:
+    return _save(profile_path, replace(_read_saved(profile_path), proof=proof))
+
+
+def _save(profile_path: Path, saved: _SavedCalibrations) -> Path:
     try:
         replace_file(_calibrations_path(profile_path), dump_document(saved))
     except OSError as error:

@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from store._catalog import Store
+from store._errors import ClayhopError
 from store._text import plain
 from store.runs._folder import RunFolder
 
@@ -54,3 +55,14 @@ def print_columns(rows: Sequence[Sequence[str]], right_aligned: Sequence[int] = 
             for index, (cell, width) in enumerate(zip(row, widths, strict=True))
         )
         print("  ".join(cells).rstrip())
+
+
+def confirm(lines: Sequence[str], question: str, *, yes: bool) -> None:
+    """Only a person at a terminal is asked, so that scripts run on."""
+    for line in lines:
+        tell(line)
+    if yes or not (sys.stdin.isatty() and sys.stderr.isatty()):
+        return
+    tell(f"{question} [y/N]")
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise ClayhopError("Nothing was done.")

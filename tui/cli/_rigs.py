@@ -4,6 +4,7 @@ import contextlib
 import signal
 import sys
 import tempfile
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -14,12 +15,14 @@ from store._catalog import Store, slug
 from store._columns import CHANNEL_UNITS, CHANNELS
 from store._errors import ClayhopError
 from store._files import replace_file
+from store._schema import decode_table
 from store._text import plain
 from store._toml import dump_document, find_document
-from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, SPEED, parse_plain_number, parse_quantity
+from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, SPEED, TIME, parse_plain_number, parse_quantity
+from store.plans._plan import Specimen
 from store.profiles._files import example_files, read_profile
 from tui._wording import calibration_lines, number
-from tui.cli._common import Flag, TheStore, print_columns, print_path, tell
+from tui.cli._common import Flag, TheStore, confirm, print_columns, print_path, tell
 
 if TYPE_CHECKING:
     from engine.commissioning._idle_rig import IdleRig
@@ -169,6 +172,52 @@ def pressure(rig: RigName, which: Literal["cell", "back"], value: str, /, *, sto
         print(idle_rig.set_pressure(which, target_kpa))
 
 
+def prove(
+    rig: RigName,
+    /,
+    *,
+    height: str = "80mm",
+    diameter: str = "35.8mm",
+    modulus: str = "200GPa",
+    rest: str = "8min",
+    yes: Flag = False,
+    store: TheStore,
+) -> None:
+    """Measure a rig with a dummy specimen, save the figures, and say what accuracy it can give. Ctrl+C stops it.
+
+    Parameters
+    ----------
+    height
+        Of the dummy.
+    diameter
+        Of the dummy.
+    modulus
+        Of the dummy: steel has 200GPa, aluminium 70GPa and acrylic 3GPa.
+    rest
+        How long to watch for drift and leakage. Longer shows less of each.
+    yes
+        Do not ask before starting.
+    """
+    from engine.commissioning._proving import PREPARATION, Dummy
+    from tui._proving import prove as prove_and_save
+    from tui._setup import load_profile
+
+    modulus_kpa, rest_s = parse_quantity(modulus, PRESSURE), parse_quantity(rest, TIME)
+    if modulus_kpa <= 0 or rest_s < 60:
+        raise ClayhopError("The modulus or the rest is too small.", "Give a modulus above zero, and 1min or more.")
+    dummy = Dummy(decode_table({"height": height, "diameter": diameter}, Specimen), modulus_kpa, rest_s)
+    if not load_profile(store, rig).simulator:
+        confirm(PREPARATION, "Start the proof?", yes=yes)
+    told = {""}
+
+    def tell_step(step: str, _reading: object) -> None:
+        if step not in told:
+            told.add(step)
+            tell(f"{step}.")
+
+    print("\n".join(prove_and_save(store, rig, dummy, threading.Event(), tell_step)))
+
+
 def emulate(
     *,
     name: str = "emulated",
@@ -221,7 +270,7 @@ def emulate(
 
 def build_app() -> App:
     app = App(name="rig", help="Set up, check and emulate rigs.", version_flags=[])
-    for command in (example, ports, check, read, zero, calibrate, jog, pressure, emulate):
+    for command in (example, ports, check, read, zero, calibrate, jog, pressure, prove, emulate):
         app.command(command)
     app.command(list_rigs, name="list")
     return app

@@ -1,6 +1,7 @@
 """Commissioning a rig: its devices, its live readings, and the things done to it between runs."""
 
 import asyncio
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import ClassVar, TypeVar
@@ -13,13 +14,16 @@ from textual.containers import VerticalScroll
 from textual.screen import Screen
 
 from engine.commissioning._idle_rig import IdleRig, fit_calibration
+from engine.commissioning._proving import PREPARATION, Dummy
 from rig.drivers._ports import list_ports
 from store._catalog import Store
 from store._columns import CHANNEL_UNITS, CHANNELS
 from store._errors import ClayhopError
 from store._stamps import local_time
 from store._text import plain
-from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, Dimension, parse_quantity
+from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, Dimension, format_duration, parse_quantity
+from store.runs._entries import Reading
+from tui._proving import prove
 from tui._setup import open_idle_rig
 from tui._wording import calibration_lines, number
 from tui.screens._dialogs import Confirmation, Notice, Prompt
@@ -36,7 +40,8 @@ z       zero the chosen channel
 c       calibrate it from reference points
 j       jog the frame
 p       set the chosen pressure: cell or back
-Space   stop a jog or a ramp
+v       prove the rig with a dummy specimen
+Space   stop a jog, a ramp or a proof
 l       list the serial ports
 Esc     back; the ports are let go and the pressures stay
 
@@ -50,6 +55,7 @@ class RigScreen(Screen[None]):
         Binding("c", "calibrate", "Calibrate"),
         Binding("j", "jog", "Jog"),
         Binding("p", "pressure", "Pressure"),
+        Binding("v", "prove", "Prove"),
         Binding("space", "halt", "Stop"),
         Binding("l", "ports", "Ports"),
         Binding("escape", "dismiss", show=False),
@@ -64,6 +70,7 @@ class RigScreen(Screen[None]):
         # The ports serve one job at a time.
         self._turn = asyncio.Lock()
         self._moving = False
+        self._proving, self._cancelled = "", threading.Event()
         self._title, self._banner, self._rows = TitleBar(), Banner(), RowList(id="channels")
         self._devices, self._answer = Text(classes="devices"), Text(classes="remarks")
 
@@ -113,6 +120,11 @@ class RigScreen(Screen[None]):
             await asyncio.sleep(_REDRAW_S / 2)
 
     def _redraw(self) -> None:
+        if self._proving:
+            self._rows.show((), [], [])
+            self._devices.show(self._proving)
+            self._answer.show("Proving the rig. Space stops it.")
+            return
         idle_rig, rows = self._idle_rig, []
         if idle_rig and idle_rig.latest:
             signals, reading = idle_rig.latest
@@ -129,7 +141,11 @@ class RigScreen(Screen[None]):
         self._devices.show("\n".join(f"{'FAILS' if why else 'ok':6}{name}  {why}" for name, why in verdicts.items()))
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action not in ("zero", "calibrate", "jog", "pressure") or (bool(self._idle_rig) and not self._moving)
+        if action == "next_rig":
+            return not self._moving
+        return action not in ("zero", "calibrate", "jog", "pressure", "prove") or (
+            bool(self._idle_rig) and not self._moving
+        )
 
     async def _do(self, job: Callable[[], str], doing: str) -> None:
         self._answer.show(doing)
@@ -194,7 +210,32 @@ class RigScreen(Screen[None]):
         if (idle_rig := self._idle_rig) and target_kpa is not None:
             await self._do(partial(idle_rig.set_pressure, which, target_kpa), "Ramping. Space stops it.")
 
+    @work
+    async def action_prove(self) -> None:
+        if not await self.app.push_screen_wait(Confirmation("Prove this rig with a steel dummy?", PREPARATION)):
+            return
+        await self._close()
+        self._cancelled.clear()
+        self._moving, self._proving = True, "Starting"
+
+        def tell(step: str, reading: Reading) -> None:
+            pressures = (
+                f"cell {reading.cell_kpa:z.1f} kPa, pore {reading.pore_kpa:z.1f} kPa, load {reading.load_n:z.1f} N"
+            )
+            self._proving = f"{step}.\n{format_duration(reading.time_s)} so far; {pressures}"
+
+        try:
+            lines = await self._in_turn(partial(prove, self._store, self._names[0], Dummy(), self._cancelled, tell))
+            self.app.push_screen(Notice("What the proof found", lines))
+            self._answer.show(lines[-1])
+        except ClayhopError as error:
+            self._answer.show(f"Not proved. {error}")
+        finally:
+            self._moving, self._proving = False, ""
+        self._open()
+
     def action_halt(self) -> None:
+        self._cancelled.set()
         if self._idle_rig:
             self._idle_rig.cancelled.set()
 

@@ -1,0 +1,98 @@
+"""Proves a rig: takes it through its measurements, and says what they mean."""
+
+import contextlib
+import math
+import re
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from engine.commissioning._proving_stage import ProvingStage
+from engine.runner._launch import require_working
+from engine.runner._sequencer import Sequencer
+from rig._connect import connect, open_clock
+from rig._roles import calibrate
+from store._columns import CHANNELS
+from store._errors import ClayhopError
+from store.plans._plan import Dock, Plan, Seating, Specimen
+from store.profiles._profile import RigProfile
+from store.profiles._proof import Proof
+from store.runs._entries import Reading
+
+PREPARATION = (
+    "Mount a dummy in a membrane, with drains as for a test. A specimen would be ruined.",
+    "Fill the cell, and flush the air out of the drain lines.",
+    "Bring the piston to within half a millimetre of the cap, without touching it.",
+    "It takes about half an hour, 330 kPa and 400 N, and ends at the pressures that it found.",
+)
+_SOIL_LIKE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Dummy:
+    """Steel, of the paper's size, unless told otherwise. A longer rest shows smaller drifts."""
+
+    size: Specimen = field(default_factory=lambda: Specimen(height_mm=80.0, diameter_mm=35.8))
+    modulus_kpa: float = 200e6
+    rest_s: float = 480.0
+
+
+def prove_rig(
+    profile: RigProfile,
+    dummy: Dummy,
+    folder: Path,
+    cancelled: threading.Event,
+    tell: Callable[[str, Reading], None],
+) -> tuple[Proof, list[str]]:
+    """The proof, and any doubts about it. `folder` is a simulated rig's. `tell` gets the step and each reading."""
+    if profile.roles:
+        _require_devices(profile)
+        require_working(profile)
+    apparatus = replace(profile.apparatus, uplift_area_mm2=None, ram_friction_n=0.0, leakage_mm3_per_s=0.0)
+    unproved = replace(profile, apparatus=apparatus, proof=None)
+    seating = Seating(rate_mm_per_s=min(Seating().rate_mm_per_s, profile.limits.max_frame_rate_mm_per_s))
+    plan = Plan(specimen=dummy.size, seating=seating, stages=(Dock(),))
+    with contextlib.ExitStack() as stack:
+        clock = stack.enter_context(contextlib.closing(open_clock(profile, 0.0, math.inf)))
+        rig = stack.enter_context(contextlib.closing(connect(folder, profile, dummy.size, clock)))
+        sequencer = Sequencer(
+            plan,
+            unproved,
+            0.0,
+            None,
+            lambda _, test, time_s, __: ProvingStage(test, time_s, dummy.modulus_kpa, dummy.rest_s),
+        )
+        try:
+            while sequencer.state == "running" and not cancelled.is_set():
+                clock.tick(idle=False)
+                reading = sequencer.step(calibrate(clock.now_s, rig.read(), profile.calibrations), rig.problems)
+                if sequencer.interlock:
+                    rig.apply(sequencer.interlock.applied)
+                tell(sequencer.stage.state.phase, reading)
+        finally:
+            if sequencer.interlock:
+                sequencer.interlock.stop_frame()
+                rig.apply(sequencer.interlock.applied)
+    stage = sequencer.stage
+    if not (isinstance(stage, ProvingStage) and stage.proof):
+        cause = re.sub(r"\b([Rr])esume\b", r"\1etry", sequencer.fault) or "The proof was stopped."
+        raise ClayhopError(cause, "The frame is stopped and the pressures are held. Nothing was saved.")
+    doubts = []
+    if stage.drained_mm3 > _SOIL_LIKE_SHARE * dummy.size.height_mm * dummy.size.area_mm2:
+        doubts.append(
+            f"{stage.drained_mm3 / 1000:.1f} mL drained under pressure. If the dummy is not stiff, the compliance "
+            "is too large: prove the rig again with a steel one."
+        )
+    return stage.proof, doubts
+
+
+def _require_devices(profile: RigProfile) -> None:
+    roles = ("cell_control", "back_control", "frame", "valve", *CHANNELS)
+    if by_hand := [role for role in roles if profile.is_manual(role)]:
+        raise ClayhopError(
+            f"A proof needs a device in every role, and these are manual: {', '.join(by_hand)}.",
+            "Measure the compliance, uplift, friction and leakage by hand, and give them in [apparatus].",
+        )

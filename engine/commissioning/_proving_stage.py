@@ -1,0 +1,208 @@
+"""The steps that measure a rig, with a dummy specimen in its cell. It runs as a stage, under a test's checks."""
+
+import math
+import statistics
+from collections.abc import Callable, Generator
+from typing import TypeVar
+
+from msgspec.structs import astuple, replace
+
+from engine.metrology._behaviour import Pump
+from engine.metrology._line import RunningLine
+from engine.stages._live_test import LiveTest, StuckError
+from engine.stages._stage import Stage, StageState
+from store._columns import CHANNELS
+from store._stamps import now_utc
+from store.plans._plan import Dock
+from store.profiles._proof import Proof, PumpProof, SensorProof
+from store.runs._entries import Progress, Reading
+
+Result = TypeVar("Result")
+# Each yield waits for the next tick.
+Steps = Generator[None, None, Result]
+
+STEPS = (
+    "ramping the pumps, for their lag and the uplift on the ram",
+    "resting, for noise, drift and leakage",
+    "stepping the pumps",
+    "docking, for friction and backlash",
+    "loading the dummy, for compliance",
+    "letting the pressures down",
+)
+_STRESS_KPA, _BACK_KPA = 110.0, 200.0
+_SETTLING_S = 120.0
+_TRIAL_STEPS_KPA = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0)
+_READINGS_IN_A_MEAN = 15
+_LOAD_N, _LOAD_PER_TICK_N = 400.0, 6.0
+# Below this share of the load, the cap is still bedding in.
+_BEDDED_SHARE = 0.4
+_LONGEST_LOADING_MM = 4.0
+
+
+class ProvingStage(Stage[Dock, StageState]):
+    """It cannot be resumed, so its steps are a plain script. `proof` is there once it is done."""
+
+    state_type = StageState
+
+    def __init__(self, test: LiveTest, time_s: float, modulus_kpa: float, rest_s: float) -> None:
+        super().__init__(Dock(), test, time_s)
+        self.proof: Proof | None = None
+        self.drained_mm3 = 0.0
+        self._modulus_kpa, self._rest_s = modulus_kpa, rest_s
+        self._script = self._prove()
+        self._is_let_down = False
+
+    def step(self, reading: Reading, step_s: float) -> None:
+        self._reading, self._step_s = reading, step_s
+        self.done = next(self._script, True) is True
+
+    def progress(self, time_s: float) -> Progress:
+        return self.waiting(time_s, self.state.phase)
+
+    @property
+    def is_confined(self) -> bool:
+        return super().is_confined and not self._is_let_down
+
+    def _begin(self, number: int) -> None:
+        self.enter(f"Step {number} of {len(STEPS)}: {STEPS[number - 1]}", self._reading.time_s)
+
+    def _until(self, action: Callable[..., bool], *arguments: float) -> Steps[None]:
+        while not action(self._reading, self._step_s, *arguments):
+            yield
+
+    def _wait(self, duration_s: float) -> Steps[list[Reading]]:
+        end_s, readings = self._reading.time_s + duration_s, []
+        while self._reading.time_s < end_s:
+            yield
+            readings.append(self._reading)
+        return readings
+
+    def _prove(self) -> Steps[None]:
+        limits, rig, set_points = self.test.profile.limits, self.test.rig, self.set_points
+        found_cell_kpa, found_back_kpa, found_mm3 = (
+            set_points.cell_set_kpa,
+            set_points.back_set_kpa,
+            self._reading.volume_mm3,
+        )
+        room_kpa = 0.9 * min(limits.max_cell_pressure_kpa, limits.max_back_pressure_kpa + _STRESS_KPA) - found_cell_kpa
+        share = min(1.0, room_kpa / (_STRESS_KPA + _BACK_KPA))
+        if share < 0.2:
+            raise StuckError("The cell is already near the rig's greatest pressure. Let it down first.")
+        self._begin(1)
+        yield from self._until(self.pressures.open_drain)
+        yield from self._until(self.pressures.move_cell, set_points.cell_set_kpa + share * _STRESS_KPA)
+        yield from self._until(self.pressures.move_back, found_back_kpa + share * _BACK_KPA)
+        yield from self._wait(_SETTLING_S + 4 * self._response_s)
+        self._begin(2)
+        self.may_trim = False
+        rest = yield from self._wait(self._rest_s)
+        self.drained_mm3 = rest[0].volume_mm3 - found_mm3
+        cell_offset_kpa = statistics.fmean(each.cell_kpa for each in rest) - set_points.cell_set_kpa
+        back_offset_kpa = statistics.fmean(each.pore_kpa for each in rest) - set_points.back_set_kpa
+        self._begin(3)
+        cell_step_kpa, back_step_kpa = yield from self._smallest_steps_kpa()
+        self._begin(4)
+        yield from self._until(self.piston.dock)
+        self._begin(5)
+        compliance_mm_per_n = yield from self._compliance_mm_per_n()
+        sensors = self._sensors(rest)
+        leakage_mm3_per_s = -sensors["volume"].drift_per_hour / 3600
+        # A smaller flow cannot be told from the room warming up.
+        least_mm3_per_s = self.test.profile.accuracy.leakage_mm3_per_s + sensors["volume"].drift_doubt_per_hour / 3600
+        proof = Proof(
+            proved=now_utc(),
+            backlash_mm=round(rig.backlash_mm or 0.0, 4),
+            compliance_mm_per_n=round(compliance_mm_per_n, 7),
+            uplift_area_mm2=round(rig.ram.uplift_n_per_kpa * 1000, 1),
+            ram_friction_n=round(rig.ram.friction_n, 2),
+            leakage_mm3_per_s=leakage_mm3_per_s if abs(leakage_mm3_per_s) > least_mm3_per_s else 0.0,
+            cell_pump=_pump_proof(rig.cell_pump, cell_offset_kpa + rig.cell_pump.trim.applied_kpa, cell_step_kpa),
+            back_pump=_pump_proof(rig.back_pump, back_offset_kpa + rig.back_trim_kpa, back_step_kpa),
+            sensors=sensors,
+        )
+        self._begin(6)
+        yield from self._let_down(found_cell_kpa, found_back_kpa)
+        self.proof = proof
+
+    @property
+    def _response_s(self) -> float:
+        rig = self.test.rig
+        return max(rig.cell_pump.response.total_s, rig.back_pump.response.total_s)
+
+    def _mean_pressures_kpa(self) -> Steps[tuple[float, float]]:
+        yield from self._wait(3 * self._response_s)
+        readings = yield from self._wait(_READINGS_IN_A_MEAN * self.test.profile.control_interval_s)
+        return statistics.fmean(each.cell_kpa for each in readings), statistics.fmean(
+            each.pore_kpa for each in readings
+        )
+
+    def _smallest_steps_kpa(self) -> Steps[list[float]]:
+        """Of each pump: the first step that its transducer shows, to within a half, twice in a row."""
+        smallest_kpa, last_kpa = [math.inf, math.inf], (yield from self._mean_pressures_kpa())
+        for step_kpa in _TRIAL_STEPS_KPA:
+            has_followed = [True, True]
+            for _ in range(2):
+                self.set_points.cell_set_kpa += step_kpa
+                self.set_points.back_set_kpa += step_kpa
+                before_kpa, last_kpa = last_kpa, (yield from self._mean_pressures_kpa())
+                for pump in range(2):
+                    has_followed[pump] &= abs(last_kpa[pump] - before_kpa[pump] - step_kpa) < step_kpa / 2
+            smallest_kpa = [
+                min(kpa, step_kpa) if did else kpa for kpa, did in zip(smallest_kpa, has_followed, strict=True)
+            ]
+            if max(smallest_kpa) < math.inf:
+                break
+        return [min(kpa, 2 * _TRIAL_STEPS_KPA[-1]) for kpa in smallest_kpa]
+
+    def _compliance_mm_per_n(self) -> Steps[float]:
+        """The travel for each newton, less the dummy's own share."""
+        limits, dummy, start = self.test.profile.limits, self.test.plan.specimen, self._reading
+        gross_n = start.load_n + self.test.rig.ram.false_load_n(start.cell_kpa)
+        rise_n = min(_LOAD_N, (limits.max_load_n - gross_n) / 2)
+        rate_mm_per_s, line = self.test.plan.seating.rate_mm_per_s / 10, RunningLine()
+        while (risen_n := self._reading.load_n - start.load_n) < rise_n:
+            if self._reading.displacement_mm - start.displacement_mm > _LONGEST_LOADING_MM:
+                raise StuckError(f"The dummy gave way by {_LONGEST_LOADING_MM:g} mm. Use a stiff one, such as steel.")
+            if risen_n > _BEDDED_SHARE * rise_n:
+                line.add(self._reading.load_n, self._reading.displacement_mm)
+            self.frame.run(rate_mm_per_s)
+            yield
+            is_slow = self._reading.load_n - start.load_n - risen_n < _LOAD_PER_TICK_N * rise_n / _LOAD_N
+            rate_mm_per_s = min(rate_mm_per_s * (1.1 if is_slow else 0.8), limits.max_frame_rate_mm_per_s)
+        self.frame.run(0.0)
+        return max(line.slope - dummy.height_mm * 1000 / (self._modulus_kpa * dummy.area_mm2), 0.0)
+
+    def _sensors(self, rest: list[Reading]) -> dict[str, SensorProof]:
+        sensors = {}
+        for place, (channel, scatter) in enumerate(zip(CHANNELS, astuple(self.test.rig.sensors), strict=True), 1):
+            line = RunningLine()
+            for reading in rest:
+                line.add(reading.time_s / 3600, astuple(reading)[place])
+            doubt = 2 * line.slope_error + 4 * scatter.doubt(math.inf) * 3600 / self._rest_s
+            noise = scatter.noise if scatter.noise > scatter.resolution / 100 else 0.0
+            figures = (float(f"{each:.3g}") for each in (noise, scatter.resolution, line.slope, doubt))
+            names = ("noise", "resolution", "drift_per_hour", "drift_doubt_per_hour")
+            sensors[channel] = SensorProof(**dict(zip(names, figures, strict=True)))
+        return sensors
+
+    def _let_down(self, cell_kpa: float, back_kpa: float) -> Steps[None]:
+        test = self.test
+        quickest = min(10 * test.plan.seating.rate_mm_per_s, test.profile.limits.max_frame_rate_mm_per_s)
+        test.plan = replace(test.plan, seating=replace(test.plan.seating, rate_mm_per_s=quickest))
+        self.may_trim = True
+        while not self.piston.undock(self._reading):
+            yield
+        yield from self._until(self.pressures.move_back, back_kpa)
+        self._is_let_down = True
+        yield from self._until(self.pressures.move_cell, cell_kpa)
+        self.set_points.drain_open = False
+
+
+def _pump_proof(pump: Pump, offset_kpa: float, step_kpa: float) -> PumpProof:
+    response = pump.response
+    return PumpProof(
+        offset_kpa=round(offset_kpa, 2),
+        lag_s=response.lag_s,
+        dead_time_s=response.dead_time_s,
+        smallest_step_kpa=step_kpa,
+    )

@@ -1,0 +1,90 @@
+"""A proof in plain words: what was measured, what accuracy the rig can give, and what limits it."""
+
+import math
+
+import numpy as np
+
+from engine.analysis.cfs._rig_error import rig_error
+from engine.analysis.cfs._trace import Array
+from engine.metrology._behaviour import RigBehaviour
+from engine.metrology._doubts import Moment, causes_of_doubt
+from store._columns import CHANNEL_UNITS, CHANNELS
+from store.profiles._profile import RigProfile
+from store.profiles._proof import Proof, PumpProof, SensorProof
+
+# Test H-13 of the 1960 paper at 3 % strain, and how c and φ change there for a percent of strain.
+_H13 = Moment(8 * 3600.0, 8 * 3600.0, 170.0, 0.0, 78.0, 990.0, 1 / 3, 0.0)
+_H13_PHI_DEG, _H13_SLOPES = 11.0, np.array([2.0, 2.4])
+# What a kPa of error in one curve's q does to c and φ, and the same for its σ3′.
+_PER_DEVIATOR_KPA, _PER_PRESSURE_KPA = np.array([2.0, 0.6]), np.array([0.9, 0.3])
+# A point is a mean of 40 readings, and a curve at any strain leans on about three points.
+_READINGS_IN_A_POINT, _POINTS = 40, 3
+_PAPER_LIMITS = np.array([2.0, 0.5])
+_SLOW_PUMP_S = 15.0
+
+
+def errors_by_cause(profile: RigProfile) -> dict[str, Array]:
+    """95 % limits in c and φ, the most harmful first."""
+    known = RigBehaviour.of(profile)
+    sensors = known.sensors
+    moment = _H13._replace(zero_doubt_pct=sensors.displacement.resolution / 2 / _H13.height_mm * 100)
+    known.ram.zero_doubt_n = math.hypot(sensors.load.doubt(100), 0.4 * known.ram.friction_n)
+    errors = {
+        name: rig_error(cause.deviator_kpa, cause.pressure_kpa, _H13_PHI_DEG, cause.strain_pct * _H13_SLOPES)
+        for name, cause in causes_of_doubt(profile, known, moment).items()
+    }
+    in_gap = math.sqrt(2 / _POINTS)
+    load_kpa = sensors.load.doubt(_READINGS_IN_A_POINT) * 1000 / _H13.area_mm2
+    errors["the load cell's noise and steps"] = in_gap * load_kpa * _PER_DEVIATOR_KPA
+    errors["the pore gauge's noise and steps"] = in_gap * sensors.pore.doubt(_READINGS_IN_A_POINT) * _PER_PRESSURE_KPA
+    return dict(sorted(errors.items(), key=lambda item: -float(np.hypot(*item[1] / _PAPER_LIMITS))))
+
+
+def _sensor_line(channel: str, sensor: SensorProof) -> str:
+    name = f"{channel}, {CHANNEL_UNITS[channel]}"
+    is_drifting = abs(sensor.drift_per_hour) > sensor.drift_doubt_per_hour
+    drift = f"{sensor.drift_per_hour:+.3g}" if is_drifting else f"under {sensor.drift_doubt_per_hour:.2g}"
+    if not sensor.resolution:
+        return f"{name:17}  never changed"
+    return f"{name:17}{sensor.noise:>9.2g}{sensor.resolution:>12.2g}{drift:>15}"
+
+
+def _pump_line(name: str, pump: PumpProof) -> str:
+    return (
+        f"{name} pump: offset {pump.offset_kpa:+z.1f} kPa, lag {pump.lag_s:.0f} s, "
+        f"dead time {pump.dead_time_s:.0f} s, step {pump.smallest_step_kpa:g} kPa."
+    )
+
+
+def _measured_lines(profile: RigProfile, proof: Proof) -> list[str]:
+    channels = [
+        channel for channel in CHANNELS if channel in proof.sensors and (channel != "volume" or profile.has_volume)
+    ]
+    uplift = f"uplift on {proof.uplift_area_mm2:.0f} mm²" if proof.uplift_area_mm2 else "no uplift"
+    leakage = f"{proof.leakage_mm3_per_s * 3.6:.2g} mL/h" if proof.leakage_mm3_per_s else "none that shows"
+    return [
+        f"{'Sensor':17}{'noise':>9}{'resolution':>12}{'drift an hour':>15}",
+        *(_sensor_line(channel, proof.sensors[channel]) for channel in channels),
+        _pump_line("Cell", proof.cell_pump),
+        _pump_line("Back", proof.back_pump),
+        f"Frame: backlash {proof.backlash_mm:.3f} mm, compliance {proof.compliance_mm_per_n * 1000:.3g} mm/kN.",
+        f"Ram: {uplift}, friction {proof.ram_friction_n:.1f} N.",
+        f"Leakage: {leakage if profile.has_volume else 'not measured, for want of a volume gauge'}.",
+    ]
+
+
+def describe_proof(profile: RigProfile) -> list[str]:
+    if not (proof := profile.proof):
+        return ["This rig has not been proved."]
+    errors = errors_by_cause(profile)
+    total = np.sqrt(sum(error**2 for error in errors.values()))
+    verdict = "That is" if (total <= _PAPER_LIMITS).all() else "That is NOT"
+    lines = [
+        f"In a test like H-13, this rig gives c to ±{total[0]:.1f} kPa and φ to ±{total[1]:.2f}°.",
+        f"{verdict} within the 2 kPa and 0.5° that CFS needs. It is limited by:",
+        *(f"  {name}: ±{error[0]:.1f} kPa, ±{error[1]:.2f}°" for name, error in list(errors.items())[:3]),
+        "These are 95 % limits, with the profile's [accuracy] for slow errors.",
+    ]
+    if proof.back_pump.lag_s + proof.back_pump.dead_time_s > _SLOW_PUMP_S:
+        lines.append("The back pump is slow, so hops will take longer and be fewer.")
+    return [*lines, "", *_measured_lines(profile, proof)]

@@ -1,0 +1,32 @@
+"""Proves a rig for the command line and for the rig screen."""
+
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from engine.commissioning._proving import Dummy, prove_rig
+from engine.commissioning._verdict import describe_proof
+from engine.runner._launch import require_free
+from rig.sim._soil import DUMMY_SOIL, make_simulation, simulation_files
+from store._catalog import Store
+from store.profiles._files import is_built_in, read_profile, save_proof, with_proof
+from store.runs._entries import Reading
+from tui._setup import find_profile
+
+
+def prove(
+    store: Store, name_or_path: str, dummy: Dummy, cancelled: threading.Event, tell: Callable[[str, Reading], None]
+) -> list[str]:
+    """Proves a rig, saves the proof, and says what it found."""
+    path = find_profile(store, name_or_path)
+    profile = read_profile(path)
+    require_free(store, profile)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in simulation_files(make_simulation(DUMMY_SOIL, None)).items():
+            Path(folder, name).write_bytes(content)
+        proof, doubts = prove_rig(profile, dummy, Path(folder), cancelled, tell)
+    lines = [*(["SIMULATED"] if profile.is_simulated else []), *describe_proof(with_proof(profile, proof)), *doubts]
+    if is_built_in(path):
+        return [*lines, f"Nothing is saved for a built-in rig. `clayhop rig example {path.stem}` prints a copy."]
+    return [*lines, f"Saved in {save_proof(path, proof)}, dated {proof.proved}."]
