@@ -64,10 +64,10 @@ def emulate(store, tmp_path):
     """Starts an emulated rig in a thread, and puts its profile into the store."""
     with contextlib.ExitStack() as stack:
 
-        def start(name="emulated", speed=1e6, timeout_s=0.3):
+        def start(name="emulated", speed=1e6, timeout_s=0.3, soil=None):
             folder = tmp_path / f"ports-{name}"
             folder.mkdir()
-            for file_name, content in simulation_files(make_simulation(None, None)).items():
+            for file_name, content in simulation_files(make_simulation(soil, None)).items():
                 (folder / file_name).write_bytes(content)
             rig = EmulatedRig(folder, Specimen(height_mm=80, diameter_mm=35.8), speed)
             thread = threading.Thread(target=rig.serve)

@@ -49,6 +49,16 @@ def wait_until(condition, timeout_s=60):
     return result
 
 
+def flawed(store, rig="sim", **flaws):
+    """A simulated rig's profile, with more flaws."""
+    profile = load_profile(store, rig)
+    return replace(profile, simulator=replace(profile.simulator, **flaws))
+
+
+def data_of(run, kind):
+    return [event.data for event in run.events if event.kind == kind]
+
+
 def cfs_request(
     store,
     soil=None,
@@ -62,7 +72,7 @@ def cfs_request(
     **cfs,
 ):
     """The paper's test with a short consolidation, and any changes to its CFS stage or to the rig."""
-    plan, profile = load_plan(store, "cfs"), load_profile(store, rig)
+    plan, profile = load_plan(store, "cfs"), load_profile(store, rig) if isinstance(rig, str) else rig
     stages = (replace(plan.stages[0], duration_s=consolidation_s), replace(plan.stages[1], **cfs))
     profile = replace(profile, limits=replace(profile.limits, **(limits or {})), **(profile_changes or {}))
     return RunRequest(
@@ -71,9 +81,13 @@ def cfs_request(
 
 
 def simulate(store, request=None, **changes):
-    """Runs to the end in this process."""
+    """Runs in this process, to the end or to a fault."""
     folder = (request or cfs_request(store, **changes)).create(store)
-    Runner(folder, "max").run()
+    runner = Runner(folder, "max")
+    while runner._sequencer.state == "running":
+        runner.tick()
+    runner.leave_because = "a test"
+    runner.run()
     return RunResults(folder)
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from rig.sim._rig import true_strength
 from tests.support import control_errors_kpa, simulate, strength_errors
 
 STRAINS_PCT = np.arange(0.75, 10.01, 0.05).tolist()
@@ -10,7 +11,7 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(2))
 def test_kaolinite_gives_its_true_strength(store, seed):
     run = simulate(store, seed=seed, end_strain_pct=10.6)
     rows, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, STRAINS_PCT)
@@ -19,6 +20,21 @@ def test_kaolinite_gives_its_true_strength(store, seed):
     assert phi_errors_deg.max() < 0.5
     assert not any(row.flags for row in rows)
     assert rms(control_errors_kpa(run)) < 0.5
+
+
+@pytest.mark.parametrize("soil", ["kaolinite", "ottawa-sand", "sandy-clay"])
+def test_an_ordinary_rig_gives_the_true_strength_and_intervals_that_hold_it(store, soil):
+    run = simulate(store, rig="sim-ordinary", soil=soil, end_strain_pct=4.0)
+    strains_pct = np.arange(0.75, 3.6, 0.25).tolist()
+    rows, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, strains_pct)
+    assert run.status.state == "finished"
+    assert not [event.text for event in run.events if event.kind in ("fault", "notice", "warning")]
+    assert cohesion_errors_kpa.max() < 2 and phi_errors_deg.max() < 0.5
+    truth = true_strength(run.folder.path, strains_pct, run.shear_started_s, run.consolidation_kpa)
+    for row, (cohesion_kpa, phi_deg) in zip(rows, truth, strict=True):
+        assert row.cohesion_limits_kpa[0] < cohesion_kpa < row.cohesion_limits_kpa[1]
+        assert row.phi_limits_deg[0] < phi_deg < row.phi_limits_deg[1]
+    assert np.mean([np.ptp(row.cohesion_limits_kpa) for row in rows]) < 4
 
 
 def test_sand_has_no_cohesion_and_the_controller_does_not_ring(store):

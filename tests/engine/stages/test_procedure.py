@@ -11,7 +11,9 @@ from tui._setup import RunRequest
 
 @pytest.fixture
 def driver(store):
-    driver = Driver(store, cfs_request(store, end_strain_pct=2.5, timing="paper", longest_wait_s=3600.0))
+    driver = Driver(
+        store, cfs_request(store, rig="sim-ordinary", end_strain_pct=2.5, timing="paper", longest_wait_s=3600.0)
+    )
     driver.run_to_hop(2)
     return driver
 

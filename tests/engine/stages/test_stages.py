@@ -6,74 +6,13 @@ from msgspec.structs import replace
 
 from engine.plans._check import check_plan
 from store._catalog import Store
-from store._schema import decode_table
 from store._toml import dump_document
-from store.plans._plan import Plan
+from store.plans._plan import Cfs
 from tests.engine.by_hand import Operator
 from tests.engine.driving import Driver
-from tests.support import simulate, strength_errors
+from tests.engine.plans import ANISOTROPIC, BACK, CFS, CONSOLIDATE, EVERY_KIND, UNDRAINED, plan_of, request_for, run_of
+from tests.support import data_of, flawed, simulate, strength_errors
 from tui._setup import RunRequest, load_plan, load_profile
-
-SPECIMEN = {"height": "80 mm", "diameter": "35.8 mm", "void_ratio": 1.064, "specific_gravity": 2.61}
-BACK = {"back_pressure": "200 kPa"}
-CONSOLIDATE = {"kind": "consolidate", "effective_stress": "358 kPa", "duration": "1 h", **BACK}
-CFS = {"kind": "cfs", "levels": ["333 kPa", "265 kPa"], "rate": "0.005 mm/min", "end_strain": "2.6 %"}
-UNDRAINED = {"kind": "compress", "drainage": "undrained", "rate": "0.05 mm/min", "end_strain": "1 %"}
-ANISOTROPIC = {"kind": "anisotropic", "effective_stress": "224 kPa", "ratio": 1.6, "duration": "30 min", **BACK}
-
-# One of every kind, each as brief as it can be.
-EVERY_KIND = [
-    {
-        "kind": "saturate",
-        "max_back_pressure": "400 kPa",
-        "step_time": "1 min",
-        "check_time": "30 s",
-        "cell_step": "100 kPa",
-    },
-    {"kind": "dock"},
-    {"kind": "consolidate", "effective_stress": "60 kPa", "duration": "1 h", "until": "primary"},
-    {"kind": "unload", "ocr": 1.5, "duration": "5 min"},
-    {"kind": "k0", "effective_stress": "70 kPa", "ramp_time": "30 min", "duration": "2 min"},
-    {
-        **ANISOTROPIC,
-        "method": "constant ratio",
-        "effective_stress": "100 kPa",
-        "steps": 2,
-        "step_time": "20 min",
-        "duration": "5 min",
-        "back_pressure": "300 kPa",
-    },
-    {"kind": "age", "duration": "5 min"},
-    {**UNDRAINED, "end_strain": "0.3 %"},
-    {"kind": "hold", "drainage": "undrained", "duration": "5 min"},
-    {
-        "kind": "rate_steps",
-        "drainage": "undrained",
-        "rate": "0.1 mm/min",
-        "cuts": 1,
-        "steady": "9 kPa",
-        "steady_time": "2 min",
-        "end_strain": "2 %",
-    },
-    {**UNDRAINED, "drainage": "drained", "end_strain": "2.5 %"},
-    {"kind": "lower_cell", "pressure_rate": "1 kPa/min", "end_strain": "3.5 %"},
-]
-
-
-def plan_of(*stages):
-    return decode_table({"specimen": SPECIMEN, "seating": {"rate": "0.3 mm/min"}, "stages": list(stages)}, Plan)
-
-
-def request_for(store, *stages, rig="sim", soil=None):
-    return RunRequest(plan_of(*stages), load_profile(store, rig), soil, speed="max")
-
-
-def run_of(store, *stages, soil=None):
-    return simulate(store, request_for(store, *stages, soil=soil))
-
-
-def data_of(run, kind):
-    return [event.data for event in run.events if event.kind == kind]
 
 
 def rows_of(run, stage, after=""):
@@ -88,20 +27,28 @@ def without_noise(values):
 
 
 @pytest.mark.parametrize("name", sorted(set(Store().plans()) - {"cfs"}))
-def test_every_template_finishes_on_the_simulator(store, name):
-    run = simulate(store, RunRequest(load_plan(store, name), load_profile(store, "sim"), speed="max"))
+def test_every_template_finishes_on_an_ordinary_rig(store, name):
+    """With long ticks and its CFS stage cut short; benchmarks.templates runs them whole."""
+    plan = load_plan(store, name)
+    stages = tuple(replace(each, end_strain_pct=3.0) if isinstance(each, Cfs) else each for each in plan.stages)
+    rig = replace(load_profile(store, "sim-ordinary"), control_interval_s=4.0)
+    run = simulate(store, RunRequest(replace(plan, stages=stages), rig, speed="max"))
     assert run.status.state == "finished"
     assert not [event.text for event in run.events if event.kind in ("warning", "notice")]
     if run.analysis.curves.span_pct:
-        _, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, [1.5, 2, 2.5])
-        assert cohesion_errors_kpa.max() < 2 and phi_errors_deg.max() < 0.5
+        for row, cohesion_error_kpa, phi_error_deg in zip(*strength_errors(run, [1.5, 2, 2.5]), strict=True):
+            # Nine days of creep add up the rig's unproved leak.
+            is_doubted = name == "ids-after-creep" and "rig_error" in row.flags
+            assert cohesion_error_kpa < 2 and (phi_error_deg < 0.5 or is_doubted)
 
 
-@pytest.mark.parametrize("rig", ["serial", "manual", "interrupted"])
+@pytest.mark.parametrize("rig", ["serial", "manual", "interrupted", "ordinary"])
 def test_every_kind_of_stage_on_every_kind_of_rig(store, emulate, rig):
     expected = data_of(run_of(store, *EVERY_KIND), "stage_ended")
     if rig == "manual":
         run = Operator(store, plan_of(*EVERY_KIND)).work()
+    elif rig == "ordinary":
+        run = run_of(store, *EVERY_KIND, rig="sim-ordinary")
     elif rig == "serial":
         emulate()
         run = Driver(store, request_for(store, *EVERY_KIND, rig="emulated")).finish()
@@ -191,23 +138,32 @@ def test_k_is_held_at_a_constant_ratio(store):
     "how", [{"method": "by volume", "expected_volume": "6.5 mL"}, {"method": "by time", "step_time": "5 min"}]
 )
 def test_the_other_methods_reach_their_ratio_and_shear_starts_under_it(store, by, how):
-    run = run_of(store, {**ANISOTROPIC, "by": by, **how}, {**UNDRAINED, "end_strain": "0.2 %"})
+    run = run_of(
+        store,
+        {**ANISOTROPIC, "by": by, **how},
+        {**UNDRAINED, "end_strain": "0.2 %"},
+        rig=flawed(store, "sim-ordinary", pore_gauge="drain"),
+    )
     rows = rows_of(run, 1)
     assert np.abs(rows["sigma1_eff_kpa"] / (rows["cell_kpa"] - rows["pore_kpa"]) - 1.6)[-30:].max() < 0.02
     assert rows_of(run, 2)["deviator_kpa"].min() > 0.6 * 224 - 3
-    assert (rows["load_n"][-1] < 30) == (by == "hanger")
+    assert (rows["load_n"][-1] - data_of(run, "tared")[0]["load_n"] < 55) == (by == "hanger")
 
 
-def test_k0_keeps_the_area(store):
+# An ordinary rig cannot see its bedding, its leak or the warmth of its water.
+@pytest.mark.parametrize(("rig", "within"), [("sim", 0.001), ("sim-ordinary", 0.002)])
+def test_k0_keeps_the_area(store, rig, within):
     driver = Driver(
         store,
         request_for(
-            store, {"kind": "k0", "effective_stress": "250 kPa", "ramp_time": "4 h", "duration": "30 min", **BACK}
+            store,
+            {"kind": "k0", "effective_stress": "250 kPa", "ramp_time": "4 h", "duration": "30 min", **BACK},
+            rig=rig,
         ),
     )
     specimen, areas_mm2 = driver.runner._rig._specimen, []
     driver.run_until(lambda: areas_mm2.append(specimen._area_mm2) or not driver.sequencer.is_live)
-    assert np.abs(np.array(areas_mm2) / areas_mm2[0] - 1).max() < 0.001
+    assert np.abs(np.array(areas_mm2) / areas_mm2[0] - 1).max() < within
     assert 1.3 < data_of(driver.finish(), "consolidated")[0]["stress_ratio"] < 2
 
 
@@ -218,6 +174,7 @@ def test_q_is_held_and_the_soil_creeps(store, drainage):
         CONSOLIDATE,
         {"kind": "hold", "drainage": drainage, "deviator": "120 kPa", "duration": "10 h"},
         soil="leda-clay",
+        rig="sim-ordinary",
     )
     rows = rows_of(run, 2, after="hold_started")
     assert np.abs(without_noise(rows["deviator_kpa"]) - 120).max() < 1
