@@ -72,3 +72,16 @@ async def test_a_fault_stays_in_a_banner_and_rings_the_bell(store, emulate):
         await pilot.press("a")
         await sees(pilot, "Recovered", "SAFE STATE", gone=True)
     assert bells
+
+
+async def test_a_rig_is_proved_by_keys(store, emulate):
+    emulate(soil="steel-dummy")
+    async with ClayhopApp(store).run_test(size=(80, 24)) as pilot:
+        await sees(pilot, "h13")
+        await pilot.press("r")
+        await sees(pilot, "ok    frame")
+        await pilot.press("v")
+        await sees(pilot, "Mount a dummy")
+        await pilot.press("y")
+        await sees(pilot, "this rig gives c to", "Frame: backlash")
+    assert load_profile(store, "emulated").proof

@@ -165,3 +165,21 @@ def test_the_rate_of_a_running_stage_changes_only_when_edited(store):
 def test_a_doubtful_row_is_the_peak_only_if_its_whole_interval_is_higher(low_kpa, peak_kpa):
     rows = [StrengthRow(1, 60.0, 5, [], ["uncertain"], (low_kpa, 70.0)), StrengthRow(2, 54.0, 9, [], [], (53.0, 55.0))]
     assert peak_cohesion(rows).cohesion_kpa == peak_kpa
+
+
+@pytest.mark.parametrize(
+    ("doubt", "cohesion_kpa", "phi_deg"),
+    [
+        ({"deviator_doubt_kpa": 6.0}, 3 * (1 - np.sin(np.radians(10))) / np.cos(np.radians(10)), 0),
+        ({"pressure_doubt_kpa": 15.0}, 15 * np.tan(np.radians(10)), 0),
+        ({"strain_doubt_pct": 0.5}, 0, 10 - 5 * 3.5**0.5),
+    ],
+)
+def test_the_rigs_own_errors_widen_the_intervals_and_flag_the_row(doubt, cohesion_kpa, phi_deg):
+    points = [
+        replace(point, **doubt) for point in staggered(np.linspace(0.2, 8, 40), phi=lambda strain: 5 * strain**0.5)
+    ]
+    (row,) = strength_table(draw_curves(points, tabulated=False), [4])
+    assert np.ptp(row.cohesion_limits_kpa) / 2 == pytest.approx(cohesion_kpa, abs=0.15)
+    assert np.ptp(row.phi_limits_deg) / 2 == pytest.approx(phi_deg, abs=0.05)
+    assert row.flags == ["rig_error"]

@@ -32,7 +32,7 @@ def serial(store, emulate):
 
 @pytest.fixture
 def simulated(store):
-    driver = Driver(store, cfs_request(store, **QUICK))
+    driver = Driver(store, cfs_request(store, rig="sim-ordinary", **QUICK))
     driver.run_until(lambda: driver.progress.hop)
     driver.run_for(400)
     yield driver.runner._rig, driver
@@ -243,7 +243,7 @@ def test_a_broken_plant(simulated, breakage, words, within_s):
     ("breakage", "words"), [({"leak_mm3_per_s": 0.3}, "leak"), ({"cell_stuck": True}, "cell pressure is")]
 )
 def test_a_broken_plant_in_consolidation(store, breakage, words):
-    driver = Driver(store, cfs_request(store, consolidation_s=72000.0))
+    driver = Driver(store, cfs_request(store, rig="sim-ordinary", consolidation_s=72000.0))
     plant = driver.runner._rig
     driver.run_for(150)
     plant.breakage = replace(plant.breakage, **breakage)

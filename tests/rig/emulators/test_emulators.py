@@ -103,7 +103,7 @@ def test_zeroing_and_calibration_are_saved_beside_the_profile(clayhop, store, em
     assert load.calibrated and load.zeroed
     assert float(clayhop("rig", "read", "emulated", "--count", "1").out.splitlines()[1].split()[3]) == 0
     assert store.rigs()["emulated"].read_text() == profile_text
-    assert set(store.rigs()) == {"sim", "emulated"}
+    assert set(store.rigs()) == {"sim", "sim-ordinary", "emulated"}
     assert "two or more" in clayhop("rig", "calibrate", "emulated", "load", "--point", "1=1N").err
 
 
