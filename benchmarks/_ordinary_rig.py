@@ -1,0 +1,78 @@
+"""Runs tests on an independent model of an ordinary rig, whose file is given by its path.
+
+The runner and the text driver are the product's. Only the pseudo-terminals are left out, to save time.
+"""
+
+import contextlib
+import importlib.util
+import io
+import json
+import math
+import sys
+from unittest.mock import patch
+
+from engine.runner._runner import Runner
+from rig.drivers._device import DeviceError
+from store._catalog import Store
+from store._errors import ClayhopError
+from tui._setup import RunRequest, load_plan, load_profile
+from tui.cli._main import main
+
+DEVICES = ("cell", "back", "frame", "logger", "clock")
+
+
+def load_model(path):
+    spec = importlib.util.spec_from_file_location("ordinary_rig", path)
+    model = sys.modules["ordinary_rig"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(model)
+    return model
+
+
+def flaws_of(model, case):
+    return model.Flaws(**{key: value for part in case.split("+") for key, value in model.CASES[part].items()})
+
+
+@contextlib.contextmanager
+def wired_to(rig):
+    """Each serial line leads to the model's device of the same name as its port."""
+
+    def ask(line, request, parse, timeout_s, mirrored=False):
+        if not (reply := rig.answer(line._spec.port, request.decode().strip())):
+            raise DeviceError("silent", "it does not answer.")
+        return parse(reply.encode())
+
+    with patch("rig.drivers._line.SerialLine.ask", ask):
+        yield
+
+
+def write_profile(model, folder, edits=None):
+    folder.mkdir(parents=True, exist_ok=True)
+    return model.write_profile(folder, {device: device for device in DEVICES}, edits or {})
+
+
+def run_test(model, rig, folder, plan_edits=None, profile_edits=None, resumes=0):
+    """One CFS test, judged by the model. An operator resumes up to `resumes` faults, a minute after each."""
+    store, profile = Store(folder / "runs"), write_profile(model, folder, profile_edits)
+    plan = model.write_plan(folder, rig.specimen.soil, plan_edits or {})
+    with wired_to(rig):
+        run = RunRequest(load_plan(store, str(plan)), load_profile(store, str(profile)), speed="max").create(store)
+        runner = Runner(run, "max")
+        sequencer, resume_at_s = runner._sequencer, math.inf
+        runner._clock.tick = lambda idle, tick=runner._clock.tick: tick(idle=False)
+        while sequencer.is_live:
+            runner.tick()
+            if sequencer.state == "faulted" and rig.time_s >= (
+                resume_at_s := min(resume_at_s, rig.time_s + model.OPERATOR_S)
+            ):
+                if not resumes:
+                    break
+                resumes, resume_at_s = resumes - 1, math.inf
+                with contextlib.suppress(ClayhopError):
+                    runner._commands._resume("")
+        state, runner.leave_because = sequencer.state, "the benchmark"
+        runner.run()
+    events = [json.loads(line) for line in run.events_path.read_text().splitlines()]
+    with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())) as table, contextlib.redirect_stderr(io.StringIO()):
+        main(["table", str(run.path), "--csv", "--strains", ",".join(map(str, model.STRAINS_PCT))])
+    (folder / "table.csv").write_bytes(table.buffer.getvalue())
+    return model.judge(rig, state, events, table.buffer.getvalue().decode())
