@@ -21,7 +21,7 @@ Reply = TypeVar("Reply")
 Parser = Callable[[bytes], Reply | None]
 
 _ATTEMPTS = 2
-_LONGEST_REPLY_BYTES = 4096
+_LONGEST_REPLY_BYTES, _LONGEST_FRAME_BYTES = 4096, 512
 
 
 class Line(Protocol):
@@ -42,6 +42,7 @@ class SerialLine:
         self._port: serial.Serial | None = None
         # Modbus needs 3.5 characters of silence between frames, and RS-485 adapters need time to turn round.
         self._gap_s = max(3.5 * 11 / spec.baud, 0.002) if paced else 0.0
+        self._byte_s = 11 / spec.baud
         self._echoes = False
         self._reply_overdue = False
         self.mishaps: list[str] = []
@@ -110,14 +111,18 @@ class SerialLine:
             time.sleep(self._gap_s)
         termios.tcflush(descriptor, termios.TCIFLUSH)
         os.write(descriptor, request)
-        deadline_s = time.monotonic() + timeout_s + len(request) * 11 / self._spec.baud
+        deadline_s = time.monotonic() + timeout_s + len(request) * self._byte_s
         received = b""
         while (reply := self._parse(request, received, parse, mirrored)) is None:
             if time.monotonic() > deadline_s or len(received) > _LONGEST_REPLY_BYTES:
                 if received.removeprefix(request):
                     raise DeviceError("garbled", "its reply was cut short. Check the baud rate and the cable.")
                 raise DeviceError("silent", "it does not answer. Check its power, cable, address and baud rate.")
-            received += self._receive(descriptor, deadline_s - time.monotonic())
+            more = self._receive(descriptor, deadline_s - time.monotonic())
+            received += more
+            # The time-out is for a reply to start. On a slow line, a long one may take longer than that to arrive.
+            if len(received) <= _LONGEST_FRAME_BYTES:
+                deadline_s += len(more) * self._byte_s
         if not mirrored and received:
             self._echoes = received.startswith(request)
         # Many replies do not say what they answer. After a time-out this may be a late one, so ask again in silence.

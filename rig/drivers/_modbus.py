@@ -22,6 +22,7 @@ _FORMATS = {"float": ">f", "u16": ">H", "i16": ">h", "u32": ">I", "i32": ">i"}
 _REFUSALS = {1: "unknown function", 2: "bad address", 3: "bad value", 4: "device failure", 6: "busy"}
 _REFUSAL_BYTES, _WRITE_REPLY_BYTES = 5, 8
 _LEAST_CHANGE_KPA = 0.02
+_STOPPED_READS = 2
 
 
 class ModbusDevice(Device):
@@ -35,6 +36,7 @@ class ModbusDevice(Device):
         self._framer = FramerRTU(self._decoder)
         self._set_kpa: float | None = None
         self._holding_volume = False
+        self._stopped_reads = 0
 
     def start(self) -> None:
         check = self._map.check
@@ -50,10 +52,17 @@ class ModbusDevice(Device):
 
     def read(self, quantities: Collection[str]) -> dict[str, float]:
         wanted = {name: self._map.quantities[name] for name in quantities}
-        values = self._values([*wanted.values(), *self._map.errors] or [self._map.check])
+        running = [self._map.running] if self._map.running and self._set_kpa is not None else []
+        values = self._values([*wanted.values(), *self._map.errors, *running] or [self._map.check])
+        # A pump may take a moment to say that it has started.
+        self._stopped_reads = self._stopped_reads + 1 if running and not values[id(running[0])] else 0
+        has_stopped = self._stopped_reads >= _STOPPED_READS
         for flag in self._map.errors:
-            if int(values[id(flag)]) & flag.mask:
+            is_set = bool(int(values[id(flag)]) & flag.mask)
+            if {"set": is_set, "clear": not is_set, "set and stopped": is_set and has_stopped}[flag.when]:
                 raise DeviceError("in error", f"{flag.text}.")
+        if has_stopped:
+            raise DeviceError("in error", "it has stopped by itself, or at its own panel.")
         return {
             name: within(values[id(each)] * each.scale, each.least, each.most, name) for name, each in wanted.items()
         }

@@ -96,7 +96,7 @@ class VindumEmulator(ModbusServer):
         self._result = 0
         self.set_kpa = 0.0
         self.running = False
-        self.cylinder_errors = 0
+        self.cylinder_errors = self.pump_errors = 0
 
     def table(self, function: int, start: int, count: int) -> dict[int, int]:
         unit_kpa = self._UNITS_KPA[self._settings[29]]
@@ -109,9 +109,8 @@ class VindumEmulator(ModbusServer):
             return {0: self._result}
         if function == 4:
             measured = self.words(5, self._pressure_kpa() / unit_kpa) | self.words(17, -self._taken_in_mm3() / 1000)
-            return (
-                dict.fromkeys(range(39), 0) | {0: self._result} | measured | self.words(23, self.cylinder_errors, "I")
-            )
+            errors = self.words(23, self.cylinder_errors, "I") | self.words(27, self.pump_errors, "I")
+            return dict.fromkeys(range(39), 0) | {0: self._result} | measured | errors
         raise _RefusalError(_BAD_FUNCTION)
 
     def write(self, is_coil: bool, start: int, words: tuple[int, ...]) -> None:

@@ -44,7 +44,10 @@ class Write(Register, frozen=True, kw_only=True):
 
 
 class ErrorFlag(Register, frozen=True, kw_only=True):
+    """`set and stopped` is for a bit that is only a warning while the pump still runs."""
+
     mask: int = 1
+    when: Literal["set", "clear", "set and stopped"] = "set"
     text: str
 
 

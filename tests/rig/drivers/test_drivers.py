@@ -1,5 +1,7 @@
 """Each driver against the frames that its maker, or the protocol's rules, give. No emulator is involved."""
 
+import contextlib
+
 import pytest
 from msgspec.structs import replace
 
@@ -126,13 +128,44 @@ def test_isco():
         write: "01 10 00 00 00 02 41 C8",
         "01 03 00 48 00 06 45 DE": "01 03 0C 43 4A 00 00 00 00 00 00 41 97 A5 5B 7D 29",
     }
-    pump, line = modbus("isco", script)
+    pump, line = modbus("isco", script, errors=())
     pump.start()
     pump.set_pressure(300.0)
     pump.hold_volume()
     assert pump.read(["pressure", "volume"]) == pytest.approx({"pressure": 202.0, "volume": 18956}, abs=0.5)
     remote, unit, mode = "01 05 00 2F FF 00 BD F3", "01 05 00 56 FF 00 6C 2A", "01 05 00 09 FF 00 5C 38"
     assert line.was_sent(remote, unit, write, mode, "01 05 00 00 FF 00 8C 3A", "01 05 00 00 00 00 CD CA")
+
+
+def coils(*addresses):
+    """A device whose only true coils are these."""
+
+    def answer(request):
+        start, count = int.from_bytes(request[2:4], "big"), request[5]
+        if request[1] != 1:
+            return blank_device(request)
+        bits = sum(1 << address - start for address in addresses if start <= address < start + count)
+        return crc(request[:2] + bytes([size := (count + 7) // 8]) + bits.to_bytes(size, "little"))
+
+    return answer
+
+
+@pytest.mark.parametrize(
+    ("name", "true_coils", "words"),
+    [
+        ("isco", (0, 109, 113), ""),
+        ("isco", (0,), "transducer is not connected"),
+        ("isco", (109, 113), "too low"),
+        ("isco-b", (1, 115, 109), ""),
+        ("isco-b", (0, 115), "stopped by itself"),
+    ],
+)
+def test_isco_says_why_it_has_stopped(name, true_coils, words):
+    pump, line = modbus(name, {})
+    line.otherwise = coils(*true_coils)
+    pump.set_pressure(300.0)
+    with pytest.raises(DeviceError, match=words) if words else contextlib.nullcontext():
+        assert [pump.read([]), pump.read([])] == [{}, {}]
 
 
 def tmcl(script, **settings):
