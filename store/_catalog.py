@@ -1,15 +1,13 @@
 """The store: a folder of runs, with the lab's own plans and rig profiles beside them."""
 
-import contextlib
 import errno
-import fcntl
 import itertools
 import os
 import re
 import secrets
 import shutil
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -84,22 +82,11 @@ class Store:
         share_like(self.root)
         self._ended: dict[Path, tuple[tuple[int, ...], Listing]] = {}
 
-    @contextlib.contextmanager
-    def one_at_a_time(self) -> Iterator[None]:
-        """So that two operators cannot both find a rig free."""
-        self.root.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(self.root, os.O_RDONLY)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-            yield
-        finally:
-            os.close(descriptor)
-
     def unfinished_run_on(self, rig_name: str) -> Listing | None:
         """Its specimen is still in the cell, even if it has no runner."""
         for listing in self.list_runs():
             rig = listing.manifest.rig if listing.manifest else None
-            if rig and rig.roles and rig.name == rig_name and listing.state not in ("finished", "stopped"):
+            if rig and rig.roles and rig.name == rig_name and listing.state not in ("finished", "stopped", "copy"):
                 return listing
         return None
 

@@ -157,6 +157,14 @@ class AppendLog:
     def waiting_bytes(self) -> int:
         return len(self._waiting)
 
+    def status(self) -> os.stat_result:
+        return os.fstat(self._descriptor)
+
+    def blocks(self) -> Iterator[bytes]:
+        """What has been written, even if the file has since been deleted."""
+        for offset in range(0, self.status().st_size, 2**20):
+            yield os.pread(self._descriptor, 2**20, offset)
+
     def append(self, line: bytes) -> None:
         self._waiting += line
 
@@ -194,11 +202,17 @@ class LineFollower:
     def __init__(self, path: Path, offset: int = 0) -> None:
         self._path = path
         self.offset = offset
+        self._last_bytes = b""
 
     def new_lines(self, about_bytes: int = -1) -> list[bytes]:
+        """None while someone's saved copy stands in the file's place, until the runner puts the file back."""
         with self._path.open("rb") as file:
-            file.seek(self.offset)
+            file.seek(self.offset - len(self._last_bytes))
+            if file.read(len(self._last_bytes)) != self._last_bytes:
+                return []
             content = file.read(about_bytes) + file.readline()
         whole = content[: content.rfind(b"\n") + 1]
+        lines = (whole if self.offset else whole.removeprefix(codecs.BOM_UTF8)).splitlines()
         self.offset += len(whole)
-        return whole.splitlines()
+        self._last_bytes = (self._last_bytes + whole[-64:])[-64:]
+        return lines

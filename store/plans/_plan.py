@@ -81,6 +81,7 @@ class Draining(_Stage, frozen=True, kw_only=True):
     until: Literal["time", "dissipation", "primary"] = "time"
     dissipation_pct: Annotated[float, Meta(ge=50, lt=100)] = 95.0
     after_primary_s: NotNegative = 0.0
+    after_dissipation_s: NotNegative = 0.0
 
 
 class Consolidate(Draining, frozen=True, kw_only=True, tag="consolidate"):
@@ -177,8 +178,27 @@ class RateSteps(Straining, frozen=True, kw_only=True, tag="rate_steps"):
     longest_step_s: _Wait = 86400.0
 
 
+class TakeDown(_Stage, frozen=True, kw_only=True, tag="take_down"):
+    """Both rates are kept within the rig's."""
+
+    rate_mm_per_s: Positive = 0.5 / 60
+    pressure_rate_kpa_per_s: Positive = 1.0
+
+
 StageSpec = (
-    Saturate | Dock | Consolidate | Unload | Age | Anisotropic | K0 | Cfs | Compress | LowerCell | Hold | RateSteps
+    Saturate
+    | Dock
+    | Consolidate
+    | Unload
+    | Age
+    | Anisotropic
+    | K0
+    | Cfs
+    | Compress
+    | LowerCell
+    | Hold
+    | RateSteps
+    | TakeDown
 )
 SHEARING = (Cfs, Compress, LowerCell, Hold, RateSteps)
 

@@ -25,6 +25,8 @@ Action = Literal[
     "skip",
     "extend",
     "edit",
+    "refill",
+    "take_down",
 ]
 
 # A command that waited longer was meant for a moment that has passed.
@@ -50,6 +52,14 @@ class Command(msgspec.Struct):
 
 def watching_only() -> ClayhopError:
     return ClayhopError("You may watch this run but not control it.", "Ask to join the group that owns its folder.")
+
+
+def copy_of_a_run(folder: RunFolder) -> ClayhopError:
+    home = folder.read_home()
+    return ClayhopError(
+        f"This folder is a copy of {home.path if home else 'a run'}, and cannot work the rig.",
+        "Use that run. If it is lost and its specimen is still in the rig, resume this one with --this-copy.",
+    )
 
 
 def _drop_command(folder: RunFolder, action: Action, text: str, values: dict[str, float]) -> str:
@@ -90,6 +100,8 @@ def _require_runner(folder: RunFolder) -> None:
     state = folder.read_status().state
     if state == "interrupted":
         raise ClayhopError("The run is interrupted: it has no runner.", "Resume it first.")
+    if state == "copy":
+        raise copy_of_a_run(folder)
     if state in ("finished", "stopped"):
         raise ClayhopError(f"The run has already {state}.", "It can only be reviewed and exported.")
 

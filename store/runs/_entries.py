@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import msgspec
 
-RunState = Literal["running", "paused", "faulted", "interrupted", "stopped", "finished"]
+RunState = Literal["running", "paused", "faulted", "interrupted", "copy", "stopped", "finished"]
 LIVE_STATES = ("running", "paused", "faulted")
 
 
@@ -91,6 +91,9 @@ class Status(msgspec.Struct, kw_only=True):
     readings: int = 0
     speed: str = ""
     fault: str = ""
+    later_faults: list[str] = []
+    refilling: str = ""
+    timer_runs: bool = True
     notices: list[str] = []
     instructions: list[str] = []
     reading_due_in_s: float | None = None

@@ -1,6 +1,8 @@
 """One run's folder: its files, its description and its state."""
 
+import codecs
 import os
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,16 +12,25 @@ from store._errors import ClayhopError, describe_os_error
 from store._files import append_once, count_lines, replace_file
 from store._stamps import user_name
 from store._toml import dump_document, read_document
-from store.plans._plan import Plan
 from store.runs._closing import Closing, closing_event
 from store.runs._entries import LIVE_STATES, Event, Status
 from store.runs._event_log import decode_event, encode_event
+from store.runs._kept_log import twin_of
 from store.runs._locks import is_locked
-from store.runs._manifest import Manifest, Outcome
+from store.runs._manifest import Manifest
 
 MANIFEST_FILE = "run.toml"
 READINGS_FILE = "readings.csv"
 EVENTS_FILE = "events.jsonl"
+_HOME_FILE = "home.json"
+
+
+class Home(msgspec.Struct):
+    """Where a run on a real rig was last given a runner. A copy has neither that path nor that inode."""
+
+    run_id: str
+    path: str
+    inode: int
 
 
 @dataclass(frozen=True)
@@ -65,28 +76,48 @@ class RunFolder:
     def _status_path(self) -> Path:
         return self.path / "status.json"
 
+    def read_home(self) -> Home | None:
+        try:
+            home = msgspec.json.decode((self.path / _HOME_FILE).read_bytes(), type=Home)
+        except (OSError, msgspec.DecodeError):
+            return None
+        return home if home.run_id.isalnum() else None
+
+    def make_home(self, run_id: str = "") -> str:
+        """Gives the run's id, which its copies share."""
+        known = self.read_home()
+        home = Home(
+            known.run_id if known else run_id or secrets.token_hex(8), str(self.path.resolve()), self.path.stat().st_ino
+        )
+        replace_file(self.path / _HOME_FILE, msgspec.json.encode(home))
+        return home.run_id
+
+    def is_copy(self) -> bool:
+        home = self.read_home()
+        return bool(home and home.inode != self.path.stat().st_ino and home.path != str(self.path.resolve()))
+
     def read_manifest(self) -> Manifest:
         return read_document(self.path / MANIFEST_FILE, Manifest)
 
-    def write_outcome(self, outcome: Outcome) -> None:
-        self._amend_manifest(outcome=outcome)
-
-    def write_plan(self, plan: Plan) -> None:
-        self._amend_manifest(plan=plan)
-
-    def _amend_manifest(self, **changes: object) -> None:
-        manifest = msgspec.structs.replace(self.read_manifest(), **changes)
+    def write_manifest(self, manifest: Manifest) -> None:
         replace_file(self.path / MANIFEST_FILE, dump_document(manifest))
 
     def check_logs(self) -> None:
         """Raises if a log is missing or does not start as it should."""
         mend = "Restore the file from a backup."
+        if twin_of(self.readings_path).exists():
+            mend = "Resume or stop the run, which puts the file back as it was."
         try:
             with self.readings_path.open("rb") as readings, self.events_path.open("rb") as events:
-                if not readings.readline(4096).startswith(b"time_s,"):
-                    raise ClayhopError("The heading line is missing.", mend, str(self.readings_path))
-                if decode_event(events.readline(2**20)) is None:
-                    raise ClayhopError("The first event is unreadable.", mend, str(self.events_path))
+                heading, first_event = (log.readline(2**20).removeprefix(codecs.BOM_UTF8) for log in (readings, events))
+            if not heading.replace(b'"', b"").startswith(b"time_s,"):
+                raise ClayhopError(
+                    _why_unreadable(heading, "The heading line is missing."), mend, str(self.readings_path)
+                )
+            if decode_event(first_event) is None:
+                raise ClayhopError(
+                    _why_unreadable(first_event, "The first event is unreadable."), mend, str(self.events_path)
+                )
         except FileNotFoundError as error:
             raise ClayhopError("The file is missing.", mend, error.filename) from None
         except OSError as error:
@@ -119,7 +150,9 @@ class RunFolder:
             return status
         # The runner writes the outcome before it lets go of the lock, so read it afterwards.
         outcome = (manifest and manifest.outcome) or self.read_manifest().outcome
-        return msgspec.structs.replace(status, state=outcome.state if outcome else "interrupted", pid=None)
+        if outcome:
+            return msgspec.structs.replace(status, state=outcome.state, pid=None)
+        return msgspec.structs.replace(status, state="copy" if self.is_copy() else "interrupted", pid=None)
 
     def count_readings(self) -> int:
         return max(0, count_lines(self.readings_path) - 1)
@@ -140,3 +173,18 @@ class RunFolder:
             append_once(self.review_path, encode_event(event))
         except OSError as error:
             raise describe_os_error(error) from None
+
+
+def _why_unreadable(first_line: bytes, otherwise: str) -> str:
+    plain = first_line.replace(b'"', b"")
+    if first_line.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        how = "as UTF-16, and not as UTF-8"
+    elif first_line.startswith((b"PK", b"\xd0\xcf")):
+        how = "as a workbook, and not as text"
+    elif plain.startswith((b"time_s;", b"time_s\t")):
+        how = "with semicolons or tabs, and not with commas and decimal points"
+    elif plain.startswith(b"{time_s"):
+        how = "with its quotes changed"
+    else:
+        return otherwise
+    return f"Another program has saved this file {how}."

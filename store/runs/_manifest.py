@@ -9,6 +9,10 @@ from store.profiles._profile import RigProfile
 Origin = Literal["measured", "simulated", "imported", "published"]
 
 
+# How the reason starts, for a run that has left its rig unloaded and vented.
+TAKEN_DOWN = "Taken down"
+
+
 class Outcome(Table, frozen=True, kw_only=True):
     state: Literal["finished", "stopped"]
     reason: str

@@ -28,7 +28,7 @@ class ReadingFollower:
 
     def _take(self, lines: list[bytes]) -> None:
         if lines and not self._names:
-            self._names = lines.pop(0).decode(errors="replace").split(",")
+            self._names = lines.pop(0).decode("utf-8-sig", errors="replace").replace('"', "").split(",")
             self._rows = np.empty((0, len(self._names)))
         if lines := [line for line in lines if line.strip()]:
             self._extend(self._parse(lines))
@@ -42,7 +42,7 @@ class ReadingFollower:
     def _parse(self, lines: list[bytes]) -> NDArray[np.float64]:
         """Halves the lines until each damaged one stands alone, and leaves those out."""
         try:
-            rows = np.loadtxt(lines, delimiter=",", ndmin=2, comments=None, encoding="latin-1")
+            rows = np.loadtxt(lines, delimiter=",", ndmin=2, comments=None, quotechar='"', encoding="latin-1")
             if rows.shape[1] == len(self._names):
                 return rows
         except ValueError:
