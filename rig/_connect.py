@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from rig._clock import Clock, RealClock, VirtualClock
-from rig._roles import Rig
+from rig._rig import Rig
 from rig._serial_rig import SerialRig
 from rig.drivers._device import DeviceError
 from rig.drivers._line import SerialLine

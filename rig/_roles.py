@@ -1,15 +1,12 @@
-"""What the engine may ask of a rig, real or simulated."""
+"""A rig's roles: what its sensors give, and what its controls are told."""
 
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import msgspec
 
-from store.profiles._profile import Calibrations
+from store.profiles._profile import Calibrations, RigProfile
 from store.runs._entries import Reading
-
-if TYPE_CHECKING:
-    from rig._manual_roles import ManualRoles
 
 
 class Signals(NamedTuple):
@@ -23,6 +20,9 @@ class Signals(NamedTuple):
     volume: float
 
 
+CONTROLS = ("cell_control", "back_control", "frame", "valve")
+
+
 class SetPoints(msgspec.Struct):
     cell_set_kpa: float = 0.0
     back_set_kpa: float = 0.0
@@ -31,31 +31,13 @@ class SetPoints(msgspec.Struct):
     hanger_set_n: float = 0.0
     # Where the frame has to follow a sensor and cannot: what the operator is to do with its handwheel.
     winding: str = ""
+    # Controls that are not to be set, started or opened. They may still be stopped or shut.
+    left_alone: frozenset[str] = frozenset()
 
 
-class Rig(ABC):
-    """`problems` says what is wrong with each device now. `mishaps` collects those that a retry put right."""
-
-    def __init__(self) -> None:
-        self.problems: dict[str, str] = {}
-        self.mishaps: list[tuple[str, str]] = []
-        self.manual: ManualRoles | None = None
-
-    @abstractmethod
-    def read(self) -> Signals:
-        """A sensor that cannot be read is NaN."""
-
-    @abstractmethod
-    def apply(self, set_points: SetPoints) -> None: ...
-
-    def recheck(self) -> None:  # noqa: B027
-        """Someone may have worked on the rig: check every device and send every set point again."""
-
-    def save(self) -> None:  # noqa: B027
-        """Keeps whatever would not outlive the runner by itself."""
-
-    def close(self) -> None:  # noqa: B027
-        """Lets go of the devices, and leaves them as they are."""
+def failed_controls(profile: RigProfile, problems: Mapping[str, str]) -> frozenset[str]:
+    """A simulated rig has no devices, and names its problems by role."""
+    return frozenset(role for role in CONTROLS if getattr(profile.roles, role, role) in problems)
 
 
 def calibrate(time_s: float, signals: Signals, by: Calibrations) -> Reading:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from rig._clock import Clock
 from rig._manual_roles import ManualRoles
-from rig._roles import Rig, SetPoints, Signals
+from rig._rig import Rig
+from rig._roles import SetPoints, Signals
 from rig.drivers._dcon import DconModule
 from rig.drivers._device import Device, DeviceError
 from rig.drivers._line import Line, SerialLine
@@ -119,18 +120,21 @@ class SerialRig(Rig):
 
     def apply(self, set_points: SetPoints) -> None:
         roles, rate, is_open = self._roles, set_points.frame_set_mm_per_s, set_points.drain_open
+        left_alone = set_points.left_alone
         self._write_problems = {}
         self._back_kpa = math.nan if is_open else set_points.back_set_kpa
         self.manual.want(set_points)
-        self.command(roles.frame, lambda frame: frame.drive(rate, self._clock.now_s))
-        if not is_open:
-            self._turn_valve(is_open=False)
-        self.command(roles.cell_control, lambda pump: pump.set_pressure(set_points.cell_set_kpa))
-        if is_open or roles.valve != HOLD_VOLUME:
-            self.command(roles.back_control, lambda pump: pump.set_pressure(set_points.back_set_kpa))
-        else:
+        if "frame" not in left_alone:
+            self.command(roles.frame, lambda frame: frame.drive(rate, self._clock.now_s))
+        if not is_open and roles.valve == HOLD_VOLUME:
             self.command(roles.back_control, lambda pump: pump.hold_volume())
-        if is_open:
+        elif not is_open:
+            self._turn_valve(is_open=False)
+        if "cell_control" not in left_alone:
+            self.command(roles.cell_control, lambda pump: pump.set_pressure(set_points.cell_set_kpa))
+        if "back_control" not in left_alone and (is_open or roles.valve != HOLD_VOLUME):
+            self.command(roles.back_control, lambda pump: pump.set_pressure(set_points.back_set_kpa))
+        if is_open and "valve" not in left_alone:
             self._turn_valve(is_open=True)
 
     def _turn_valve(self, *, is_open: bool) -> None:

@@ -8,7 +8,8 @@ import msgspec
 import numpy as np
 
 from rig._clock import Clock
-from rig._roles import Rig, SetPoints, Signals
+from rig._rig import Rig
+from rig._roles import SetPoints, Signals
 from rig.sim._diffusion import face_share
 from rig.sim._frame import FrameState, bedding, move_ram
 from rig.sim._pump import Pump, PumpState
@@ -35,6 +36,9 @@ class Breakage(msgspec.Struct):
     cell_stuck: bool = False
     back_stuck: bool = False
     leak_mm3_per_s: float = 0.0
+    # Roles whose device has no power. A pump that is not a screw pump then loses its pressure, over `bleed_s`.
+    dark: frozenset[str] = frozenset()
+    bleed_s: float = math.inf
 
 
 class _State(msgspec.Struct):
@@ -47,6 +51,9 @@ class _State(msgspec.Struct):
     soaked_mm3: float = 0.0
     highest_pore_kpa: float = 0.0
     cushioned_kpa: float = 0.0
+    displacement_zero_mm: float = 0.0
+    volume_zero_mm3: float = 0.0
+    idle_pumps: frozenset[str] = frozenset()
     set_kpa: tuple[float, float] | None = None
     cell_pump: PumpState = msgspec.field(default_factory=PumpState)
     back_pump: PumpState = msgspec.field(default_factory=PumpState)
@@ -147,13 +154,25 @@ class SimulatedRig(Rig):
             self._back_pump.gauge_kpa(state.back_kpa),
             self._shell_pore_kpa(0) if self._flaws.pore_gauge == "far end" else self._drain_kpa(),
             max(0.0, specimen.load_n - state.dead_load_n) + self._false_load_n(),
-            state.travel_mm,
-            volume_mm3,
+            state.travel_mm - state.displacement_zero_mm,
+            volume_mm3 - state.volume_zero_mm3,
         ]
         if swing_celsius := self._flaws.daily_swing_celsius:
             warmth_celsius = swing_celsius * math.sin(math.tau * self._time_s / _DAY_S)
             exact = [value + warmth_celsius * each for value, each in zip(exact, _PER_CELSIUS, strict=True)]
-        return Signals._make(map(_sense, exact, next(self._noise), self._steps, self._calibrations))
+        signals = Signals._make(map(_sense, exact, next(self._noise), self._steps, self._calibrations))
+        return self._in_the_dark(signals, volume_mm3) if self.breakage.dark or self.problems else signals
+
+    def _in_the_dark(self, signals: Signals, volume_mm3: float) -> Signals:
+        """A device with no power says nothing, and forgets its set point and its count."""
+        state, dark = self._state, self.breakage.dark
+        self.problems = dict.fromkeys(dark, "silent: it does not answer.")
+        state.idle_pumps |= dark
+        if "frame" in dark:
+            state.displacement_zero_mm, signals = state.travel_mm, signals._replace(displacement=math.nan)
+        if "back_control" in dark:
+            state.volume_zero_mm3, signals = volume_mm3, signals._replace(back=math.nan, volume=math.nan)
+        return signals
 
     def _false_load_n(self) -> float:
         """What the load cell reads that the specimen does not carry."""
@@ -162,7 +181,14 @@ class SimulatedRig(Rig):
         return flaws.load_zero_n + flaws.load_drift_n_per_s * self._time_s + uplift_n + state.frame.friction_n
 
     def apply(self, set_points: SetPoints) -> None:
-        self._set_points = msgspec.structs.replace(set_points)
+        was, state = self._set_points, self._state
+        self._set_points = now = msgspec.structs.replace(set_points)
+        unheard = set_points.left_alone | self.breakage.dark
+        state.idle_pumps &= unheard
+        if unheard:
+            now.cell_set_kpa = was.cell_set_kpa if "cell_control" in unheard else now.cell_set_kpa
+            now.back_set_kpa = was.back_set_kpa if "back_control" in unheard else now.back_set_kpa
+            now.drain_open &= was.drain_open or "valve" not in unheard
 
     def save(self) -> None:
         self._state.specimen = self._specimen.state()
@@ -199,11 +225,16 @@ class SimulatedRig(Rig):
         flaws = self._flaws
         self._time_s += step_s
         last_cell_kpa, state.drain_open = state.cell_kpa, wanted.drain_open
-        if not broken.cell_stuck:
+        idle = state.idle_pumps | broken.dark
+        if "cell_control" in broken.dark:
+            state.cell_kpa *= math.exp(-step_s / broken.bleed_s)
+        if "back_control" in broken.dark:
+            state.back_kpa *= math.exp(-step_s / broken.bleed_s)
+        if not (broken.cell_stuck or "cell_control" in idle):
             state.cell_kpa = self._cell_pump.follow(state.cell_kpa, wanted.cell_set_kpa, self._time_s, step_s)
-        if not broken.back_stuck:
+        if not (broken.back_stuck or "back_control" in idle):
             state.back_kpa = self._back_pump.follow(state.back_kpa, wanted.back_set_kpa, self._time_s, step_s)
-        if wanted.frame_set_mm_per_s and not broken.frame_stalled:
+        if wanted.frame_set_mm_per_s and not (broken.frame_stalled or "frame" in broken.dark):
             state.travel_mm += move_ram(state.frame, flaws, wanted.frame_set_mm_per_s * step_s)
         state.leaked_mm3 += (broken.leak_mm3_per_s - flaws.leak_mm3_per_s) * step_s
         if state.cell_kpa != last_cell_kpa or state.cushioned_kpa or state.back_kpa > state.highest_pore_kpa:

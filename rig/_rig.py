@@ -1,0 +1,31 @@
+"""What the engine may ask of a rig, real or simulated."""
+
+from abc import ABC, abstractmethod
+
+from rig._manual_roles import ManualRoles
+from rig._roles import SetPoints, Signals
+
+
+class Rig(ABC):
+    """`problems` says what is wrong with each device now. `mishaps` collects those that a retry put right."""
+
+    def __init__(self) -> None:
+        self.problems: dict[str, str] = {}
+        self.mishaps: list[tuple[str, str]] = []
+        self.manual: ManualRoles | None = None
+
+    @abstractmethod
+    def read(self) -> Signals:
+        """A sensor that cannot be read is NaN."""
+
+    @abstractmethod
+    def apply(self, set_points: SetPoints) -> None: ...
+
+    def recheck(self) -> None:  # noqa: B027
+        """Someone may have worked on the rig: check every device and send every set point again."""
+
+    def save(self) -> None:  # noqa: B027
+        """Keeps whatever would not outlive the runner by itself."""
+
+    def close(self) -> None:  # noqa: B027
+        """Lets go of the devices, and leaves them as they are."""
