@@ -14,6 +14,12 @@ from store.runs._entries import Reading
 Values = TypeVar("Values", float, NDArray[np.float64])
 
 _STRIPS_FULLY_LOADED_STRAIN = 0.02
+# Not even peat keeps less of its size in one stage, or swells to more.
+_LEAST_SHARE, _MOST_SHARE = 0.25, 2.0
+
+
+class ImpossibleShapeError(ArithmeticError):
+    """The gauges give the specimen a size that it cannot have."""
 
 
 class Shape(msgspec.Struct, frozen=True):
@@ -53,10 +59,24 @@ class Shape(msgspec.Struct, frozen=True):
         water_ratio = self.water_ratio + inflow_mm3 / self.volume_mm3 * (1 + self.void_ratio)
         return msgspec.structs.replace(self, water_ratio=min(water_ratio, max(self.void_ratio, self.water_ratio)))
 
+    def share_kept(self, outflow_mm3: float) -> float:
+        kept = 1 - outflow_mm3 / self.volume_mm3
+        if not _LEAST_SHARE < kept < _MOST_SHARE:
+            raise ImpossibleShapeError(
+                f"An impossible shape: the volume gauge has a specimen of {self.volume_mm3 / 1000:.0f} mL change by "
+                f"{-outflow_mm3 / 1000:+.0f} mL. Look for a burst membrane, and check the gauge's calibration."
+            )
+        return kept
+
     def drained(self, outflow_mm3: float, axial_share: float, height_mm: float | None = None) -> "Shape":
         """After water has left. Without a measured height, the pressure is taken to have been all-round."""
-        kept = 1 - outflow_mm3 / self.volume_mm3
-        height_mm = height_mm or self.height_mm * kept**axial_share
+        kept = self.share_kept(outflow_mm3)
+        height_mm = self.height_mm * kept**axial_share if height_mm is None else height_mm
+        if not _LEAST_SHARE < height_mm / self.height_mm < _MOST_SHARE:
+            raise ImpossibleShapeError(
+                f"An impossible shape: the displacement makes a specimen of {self.height_mm:.1f} mm "
+                f"{height_mm:.1f} mm high. Check that gauge's calibration, then stop the run."
+            )
         lost = (1 + (self.void_ratio or 0)) * (1 - kept)
         void_ratio = self.void_ratio and self.void_ratio - lost
         water_ratio = self.water_ratio and self.void_ratio and self.water_ratio - lost

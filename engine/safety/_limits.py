@@ -1,12 +1,62 @@
-"""The limits that put a run into the safe state."""
+"""A rig's limits, as they bind its readings and its set points."""
 
+import math
+
+from rig._roles import SetPoints
 from store.profiles._profile import Limits
 from store.runs._entries import Reading
 
+# The frame slows so as never to pass the end of its travel, and has reached it when it is this near.
+_END_OF_TRAVEL_MM = 0.02
+_TICKS_TO_STOP = 3
+# A back pressure this low cannot harm a specimen, whatever the cell's.
+_VENTED_KPA = 1.0
 
-def find_breach(reading: Reading, limits: Limits, *, is_confined: bool) -> str:
-    """The first limit that the reading is beyond, with what to do about it; empty if there is none."""
-    if abs(reading.load_n) > limits.max_load_n:
+
+def pressures_within(limits: Limits, wanted: SetPoints, present: SetPoints) -> tuple[float, float, str]:
+    """The cell and back pressures that may be had, and a cause if they are not those wanted."""
+    cell_kpa, back_kpa = max(wanted.cell_set_kpa, 0.0), max(wanted.back_set_kpa, 0.0)
+    if not math.isfinite(wanted.cell_set_kpa + wanted.back_set_kpa):
+        return present.cell_set_kpa, present.back_set_kpa, "A pressure was asked for that is no number. Stop the run."
+    if cell_kpa > limits.max_cell_pressure_kpa:
+        return present.cell_set_kpa, present.back_set_kpa, _too_high("cell", limits.max_cell_pressure_kpa)
+    if back_kpa > limits.max_back_pressure_kpa:
+        return present.cell_set_kpa, present.back_set_kpa, _too_high("back", limits.max_back_pressure_kpa)
+    stress_kpa = cell_kpa - back_kpa
+    is_closing = stress_kpa < present.cell_set_kpa - present.back_set_kpa
+    if wanted.drain_open and is_closing and stress_kpa < limits.min_sigma3_eff_kpa and back_kpa > _VENTED_KPA:
+        cause = (
+            f"The pressures that are wanted leave σ3′ below min_sigma3_eff ({limits.min_sigma3_eff_kpa:g} kPa). "
+            "If q has grown as large as the level, stop the run."
+        )
+        return present.cell_set_kpa, present.back_set_kpa, cause
+    return cell_kpa, back_kpa, ""
+
+
+def _too_high(name: str, limit_kpa: float) -> str:
+    return (
+        f"The {name} pressure that is wanted is beyond max_{name}_pressure ({limit_kpa:.0f} kPa). "
+        "Skip the stage, or stop."
+    )
+
+
+def frame_rate_within(
+    limits: Limits, rate_mm_per_s: float, load_n: float, displacement_mm: float, tick_s: float
+) -> float:
+    """The frame may always move away from a limit."""
+    direction = math.copysign(1, rate_mm_per_s)
+    if not rate_mm_per_s or math.isnan(rate_mm_per_s) or load_n * direction >= limits.max_load_n:
+        return 0.0
+    room_mm = max(limits.max_travel_mm - displacement_mm * direction, 0.0)
+    return direction * min(abs(rate_mm_per_s), limits.max_frame_rate_mm_per_s, room_mm / (_TICKS_TO_STOP * tick_s))
+
+
+def find_breach(reading: Reading, limits: Limits, *, is_confined: bool, is_unloading: bool = False) -> str:
+    """The first limit that the reading is beyond, with what to do about it; empty if there is none.
+
+    Unloading is the way back from the ends of the frame and of the pump.
+    """
+    if abs(reading.load_n) > limits.max_load_n and not is_unloading:
         return (
             f"The load, {reading.load_n:.0f} N, is beyond max_load ({limits.max_load_n:.0f} N). "
             "Resume if it relaxes, or stop the run."
@@ -20,15 +70,17 @@ def find_breach(reading: Reading, limits: Limits, *, is_confined: bool) -> str:
                 f"The {name} pressure, {pressure_kpa:.0f} kPa, is beyond max_{name}_pressure ({limit_kpa:.0f} kPa). "
                 "Check its controller, then resume."
             )
-    if abs(reading.displacement_mm) > limits.max_travel_mm:
+    if abs(reading.displacement_mm) > limits.max_travel_mm - _END_OF_TRAVEL_MM and not (
+        is_unloading and reading.displacement_mm > 0
+    ):
         return (
-            f"The travel, {reading.displacement_mm:.2f} mm, is beyond max_travel ({limits.max_travel_mm:g} mm). "
-            "The frame can go no further: stop the run."
+            f"The travel, {reading.displacement_mm:.2f} mm, has reached max_travel ({limits.max_travel_mm:g} mm). "
+            "The frame can go no further: stop the run, or take it down."
         )
-    if not limits.min_pump_volume_mm3 <= reading.volume_mm3 <= limits.max_pump_volume_mm3:
+    if not (limits.min_pump_volume_mm3 <= reading.volume_mm3 <= limits.max_pump_volume_mm3 or is_unloading):
         return (
             f"The pump is at the end of its stroke ({reading.volume_mm3 / 1000:.1f} mL). "
-            "Look for a leak; resume when it is back within its stroke, or stop the run."
+            "Look for a leak. Then refill it with `clayhop refill`, or stop the run."
         )
     sigma3_eff_kpa = reading.cell_kpa - reading.pore_kpa
     if is_confined and sigma3_eff_kpa < limits.min_sigma3_eff_kpa:

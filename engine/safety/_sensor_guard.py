@@ -25,13 +25,16 @@ class _Channel:
         self.name = name
         self.problem = ""
         self.spike = 0.0
-        self._least, self._most, self._scatter = least, most, scatter
+        self.least, self._most, self._scatter = least, most, scatter
         self._least_jump, self._coarsest = _JUMPS[name], _COARSEST_JUMPS * _JUMPS[name]
+        self._last = self._before = math.nan
+
+    def forget(self) -> None:
         self._last = self._before = math.nan
 
     def take(self, value: float, is_at_rest: bool) -> float:
         """The value to use, or NaN with a `problem`."""
-        if not self._least <= value <= self._most:
+        if not self.least <= value <= self._most:
             self.problem = (
                 f"reads {value:g} {CHANNEL_UNITS[self.name]}, out of range" if value == value else "has no value"
             )
@@ -79,15 +82,20 @@ class SensorGuard:
             (_TypedChannel if name in typed else _Channel)(name, *limit, scatter)
             for name, limit, scatter in zip(CHANNELS, ranges, astuple(scatters), strict=True)
         ]
-        self._cell_set_kpa = self._back_set_kpa = math.nan
+        self._cell_set_kpa = self._back_set_kpa = self._frame_set_mm_per_s = math.nan
+        self._has_valve = profile.has_valve and profile.has_back_gauge
+        self._greatest_suction_kpa = min(-limits.max_cell_pressure_kpa / 2, _VACUUM_KPA)
 
     def clean(self, reading: Reading, applied: SetPoints) -> Reading:
         """`applied` tells a sensor's noise from the work of the rig."""
         cell, back, pore, load, displacement, volume = self._channels
         cell_rests, back_rests = applied.cell_set_kpa == self._cell_set_kpa, applied.back_set_kpa == self._back_set_kpa
         self._cell_set_kpa, self._back_set_kpa = applied.cell_set_kpa, applied.back_set_kpa
+        # Behind a shut drain, a specimen that loses its cell pressure keeps its effective stress as suction.
+        pore.least = _VACUUM_KPA if applied.drain_open else self._greatest_suction_kpa
+        back.least = _VACUUM_KPA if self._has_valve else pore.least
         frame_rests = not (applied.frame_set_mm_per_s or applied.winding)
-        return Reading(
+        cleaned = Reading(
             reading.time_s,
             cell.take(reading.cell_kpa, cell_rests),
             back.take(reading.back_kpa, back_rests),
@@ -96,9 +104,19 @@ class SensorGuard:
             displacement.take(reading.displacement_mm, frame_rests),
             volume.take(reading.volume_mm3, back_rests),
         )
+        if applied.frame_set_mm_per_s * self._frame_set_mm_per_s < 0:
+            # A frame that turns round takes its readings out and back, and no sensor is to blame.
+            pore.spike = load.spike = displacement.spike = 0.0
+        self._frame_set_mm_per_s = applied.frame_set_mm_per_s
+        return cleaned
 
-    def take_problems(self) -> list[str]:
-        problems = [f"The {each.name} sensor {each.problem}." for each in self._channels if each.problem]
+    def forget(self) -> None:
+        """Readings from before a gap say nothing about a spike after it."""
+        for channel in self._channels:
+            channel.forget()
+
+    def take_problems(self) -> dict[str, str]:
+        problems = {each.name: f"The {each.name} sensor {each.problem}." for each in self._channels if each.problem}
         for channel in self._channels:
             channel.problem = ""
         return problems

@@ -17,6 +17,8 @@ FLAG_MEANINGS = {
     "disagrees": "a visit's points still disagreed after the last retake",
     "uncertain": "the data is too sparse or too scattered here to fix c within 2 kPa",
     "rig_error": "the rig's zeros, drift or leakage could move c by over 2 kPa, or φ by over 0.5°",
+    "disturbed": "the cell pressure was lost earlier, and the specimen was left unconfined or in suction",
+    "count_lost": "a displacement or volume count restarted unwatched, so the strain may be out",
     "gap": "one curve has no point for over 2 % of strain here",
     "fewer_levels": "not every curve reaches this strain",
     "void_change": "the void ratio changed by over 1 %, so the structure may have changed",

@@ -1,0 +1,173 @@
+"""Displacement and volume are often counts, which restart after a power cut, or jump when a pump is refilled."""
+
+import math
+from typing import NamedTuple
+
+import msgspec
+
+from engine.metrology._scatter import Scatters
+from store.profiles._devices import TmclSpec
+from store.profiles._profile import RigProfile
+from store.runs._entries import Reading
+
+# The spike filter shows a jump this many ticks after the outage that caused it.
+_TICKS_AFTER_OUTAGE = 3
+_LEAST_JUMP_MM, _SLIP_MM, _BRIDGEABLE_MM = 0.05, 1.0, 0.02
+_LEAST_JUMP_MM3, _SHUT_JUMP_MM3 = 30.0, 50.0
+# As shares of the specimen's volume: more than flows in a calm tick, more than can ever flow, and what may be missed.
+_JUMP_SHARE, _IMPOSSIBLE_SHARE, _BRIDGEABLE_SHARE = 0.005, 0.4, 0.002
+_CALM_KPA, _CALM_TICKS = 2.0, 5
+_FLOW_MEMORY_S = 30.0
+
+
+class Counter(msgspec.Struct):
+    """`offset` is added to the channel. `unseen` is how far it may have moved during the latest outage."""
+
+    offset: float = 0.0
+    last: float | None = None
+    last_s: float = 0.0
+    last_change: float = 0.0
+    rate_per_s: float = 0.0
+    unseen: float = 0.0
+    ticks_since_outage: int = _TICKS_AFTER_OUTAGE + 1
+
+    @property
+    def was_out(self) -> bool:
+        return self.ticks_since_outage <= _TICKS_AFTER_OUTAGE
+
+
+class Counters(msgspec.Struct):
+    displacement: Counter = msgspec.field(default_factory=Counter)
+    volume: Counter = msgspec.field(default_factory=Counter)
+    stress_kpa: float = 0.0
+    calm_ticks: int = 0
+    was_open: bool = False
+
+
+class Rebasing(NamedTuple):
+    """`doubt` is how far the channel may be wrong from now on."""
+
+    channel: str
+    jump: float
+    doubt: float
+    is_bridged: bool
+
+
+class Plant(NamedTuple):
+    """What the rig was doing. While the pump is cut off from the specimen, nothing that it does is volume change."""
+
+    rate_mm_per_s: float
+    drain_open: bool
+    is_cut_off: bool
+    specimen_mm3: float
+    tick_s: float
+
+
+class CounterWatch:
+    """`found` collects the jumps that were taken out."""
+
+    def __init__(self, profile: RigProfile, sensors: Scatters, state: Counters) -> None:
+        self._profile, self._sensors, self._state = profile, sensors, state
+        frame = profile.devices.get(profile.roles.frame) if profile.roles else None
+        self._runs_on_mm = frame.stops_within_mm if isinstance(frame, TmclSpec) else math.inf
+        self._runs_on_s = 3 * profile.control_interval_s if isinstance(frame, TmclSpec) else math.inf
+        self._counts_travel = not profile.is_manual("displacement")
+        self._counts_volume = profile.has_volume and not profile.is_manual("volume")
+        self._on_back_side = profile.apparatus.volume_side == "back"
+        self.found: list[Rebasing] = []
+
+    def was_away(self, away_s: float) -> None:
+        """Nobody told the frame to stop, so it may have run on."""
+        travel = self._state.displacement
+        travel.unseen = min(abs(travel.rate_per_s) * min(away_s, self._runs_on_s), self._runs_on_mm)
+        travel.ticks_since_outage = self._state.volume.ticks_since_outage = 0
+
+    def frame_has_stopped(self) -> None:
+        self._state.displacement.rate_per_s = 0.0
+
+    def rebased(self, reading: Reading, plant: Plant) -> Reading:
+        state = self._state
+        stress_kpa = reading.cell_kpa - reading.back_kpa
+        is_calm = abs(stress_kpa - state.stress_kpa) <= _CALM_KPA and plant.drain_open == state.was_open
+        if not math.isnan(stress_kpa):
+            state.calm_ticks = state.calm_ticks + 1 if is_calm else 0
+            state.stress_kpa, state.was_open = stress_kpa, plant.drain_open
+        if self._counts_travel:
+            self._follow_travel(reading, plant)
+        if self._counts_volume or plant.is_cut_off:
+            self._follow_volume(reading, plant)
+        return self.offset(reading)
+
+    def offset(self, reading: Reading) -> Reading:
+        travel_mm, volume_mm3 = self._state.displacement.offset, self._state.volume.offset
+        if not (travel_mm or volume_mm3):
+            return reading
+        return msgspec.structs.replace(
+            reading, displacement_mm=reading.displacement_mm + travel_mm, volume_mm3=reading.volume_mm3 + volume_mm3
+        )
+
+    def _follow_travel(self, reading: Reading, plant: Plant) -> None:
+        counter, count_mm = self._state.displacement, reading.displacement_mm
+        if (change_mm := _change(counter, count_mm)) is not None and abs(change_mm) > _LEAST_JUMP_MM:
+            ticks_mm = 3 * (
+                max(abs(plant.rate_mm_per_s), abs(counter.rate_per_s)) * plant.tick_s
+                + self._sensors.displacement.resolution
+            )
+            is_at_zero = abs(count_mm - self._profile.calibrations.displacement.offset) <= _BRIDGEABLE_MM + ticks_mm
+            # A frame may have been wound, or have run on, while nobody watched. It cannot leap.
+            has_slipped = abs(change_mm) > _SLIP_MM and not counter.was_out
+            if self._profile.is_manual("frame"):
+                is_at_zero, has_slipped = is_at_zero and counter.was_out, False
+            if abs(change_mm) > _LEAST_JUMP_MM + ticks_mm and (is_at_zero or has_slipped):
+                doubt_mm = counter.unseen if counter.was_out else 0.0
+                counter.offset -= change_mm
+                self.found.append(Rebasing("displacement", change_mm, doubt_mm, doubt_mm <= _BRIDGEABLE_MM))
+        if _remember(counter, reading.time_s, count_mm):
+            counter.rate_per_s = plant.rate_mm_per_s
+            counter.unseen = counter.unseen if counter.was_out else 0.0
+
+    def _follow_volume(self, reading: Reading, plant: Plant) -> None:
+        counter, count_mm3 = self._state.volume, reading.volume_mm3
+        if (change_mm3 := _change(counter, count_mm3)) is not None:
+            elapsed_s = max(reading.time_s - counter.last_s, 1e-3)
+            flowed_mm3 = abs(counter.rate_per_s) * elapsed_s
+            counter.unseen = max(counter.unseen, flowed_mm3) if counter.was_out else 0.0
+            is_jump = abs(change_mm3) > _LEAST_JUMP_MM3 and self._is_jump(count_mm3, change_mm3, plant)
+            if is_jump and abs(counter.last_change) < abs(change_mm3) / 5:
+                doubt_mm3 = 0.0 if plant.is_cut_off or not plant.drain_open else counter.unseen
+                self.found.append(
+                    Rebasing("volume", change_mm3, doubt_mm3, doubt_mm3 <= _BRIDGEABLE_SHARE * plant.specimen_mm3)
+                )
+            if is_jump or plant.is_cut_off:
+                counter.offset -= change_mm3
+            else:
+                counter.rate_per_s += (change_mm3 / elapsed_s - counter.rate_per_s) * min(elapsed_s / _FLOW_MEMORY_S, 1)
+            counter.last_change = change_mm3
+        _remember(counter, reading.time_s, count_mm3)
+
+    def _is_jump(self, count_mm3: float, change_mm3: float, plant: Plant) -> bool:
+        state, counter, size_mm3 = self._state, self._state.volume, abs(change_mm3)
+        is_calm = state.calm_ticks >= _CALM_TICKS
+        if size_mm3 > _IMPOSSIBLE_SHARE * plant.specimen_mm3:
+            return True
+        if self._on_back_side and is_calm and not plant.drain_open:
+            return size_mm3 > _SHUT_JUMP_MM3
+        if size_mm3 < 5 * abs(counter.last_change) and not counter.was_out:
+            return False
+        near_mm3 = _LEAST_JUMP_MM3 if counter.was_out else 2 + 2 * self._sensors.volume.doubt()
+        if abs(count_mm3 - self._profile.calibrations.volume.offset) <= near_mm3:
+            return True
+        return is_calm and size_mm3 > _JUMP_SHARE * plant.specimen_mm3 + 3 * counter.unseen
+
+
+def _change(counter: Counter, count: float) -> float | None:
+    return None if counter.last is None or math.isnan(count) else count + counter.offset - counter.last
+
+
+def _remember(counter: Counter, time_s: float, count: float) -> bool:
+    if math.isnan(count):
+        counter.ticks_since_outage = 0
+        return False
+    counter.last, counter.last_s = count + counter.offset, time_s
+    counter.ticks_since_outage = min(counter.ticks_since_outage + 1, _TICKS_AFTER_OUTAGE + 1)
+    return True
