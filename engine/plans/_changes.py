@@ -26,8 +26,8 @@ def extended_plan(plan: Plan, index: int, amount: str) -> Plan:
             if (extra := parse_quantity(amount, dimension)) <= 0:
                 raise ClayhopError("An extension must be above zero.", f"Give one like {example}, or skip the stage.")
             longer = replace(stage, **{name: getattr(stage, name) + extra})
-            if getattr(stage, "until", "time") != "time":
-                longer = replace(longer, until="primary", after_primary_s=getattr(stage, "after_primary_s", 0) + extra)
+            if (until := getattr(stage, "until", "time")) != "time":
+                longer = replace(longer, **{f"after_{until}_s": getattr(stage, f"after_{until}_s") + extra})
             # Decoding checks the ranges.
             return decode_table(
                 encode_table(replace(plan, stages=(*plan.stages[:index], longer, *plan.stages[index + 1 :]))), Plan

@@ -22,11 +22,13 @@ from store.plans._plan import (
     RateSteps,
     Saturate,
     StageSpec,
+    TakeDown,
     Unload,
 )
 from store.profiles._profile import RigProfile
 
 _CLOSEST_LEVELS_KPA = 2.0
+_TAKE_DOWN_MM = 2.5
 # Guesses for the preview: the share of its height that a specimen loses in consolidation, and its strength.
 _ISOTROPIC_SETTLEMENT, _LOADED_SETTLEMENT = 0.03, 0.10
 _UNDRAINED_Q_PER_STRESS, _DRAINED_Q_PER_STRESS, _K0_Q_PER_STRESS = 1.0, 3.0, 1.2
@@ -180,10 +182,21 @@ class _Walk:
                 return sum(stage.duration_s + self._press(kpa, stage.back_pressure_kpa, own) for kpa, own in steps)
             case Anisotropic() | K0():
                 return self._walk_loaded(stage)
+            case TakeDown():
+                return self._walk_take_down(stage)
             case Age():
                 self._need_stress()
                 return stage.duration_s
         return self._dock()
+
+    def _walk_take_down(self, stage: TakeDown) -> float:
+        if stage is not self._plan.stages[-1]:
+            self._refuse("kind", "Nothing can follow a take-down.", "Make it the last stage.")
+        rate_kpa_per_s = min(stage.pressure_rate_kpa_per_s, self._profile.apparatus.pressure_rate_kpa_per_s)
+        duration_s = _TAKE_DOWN_MM / stage.rate_mm_per_s + (2 * self._back_kpa + self._stress_kpa) / rate_kpa_per_s
+        self._back_kpa = self._stress_kpa = self._deviator_kpa = 0.0
+        self._is_docked = False
+        return duration_s
 
     def _walk_loaded(self, stage: Anisotropic | K0) -> float:
         if stage.effective_stress_kpa < self._stress_kpa - 1e-6:

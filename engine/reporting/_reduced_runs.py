@@ -54,7 +54,7 @@ def _shears(run: RunResults) -> list[Shear]:
         stops_s = [
             e.time_s
             for e in run.events
-            if e.time_s > start.time_s and e.data.get("stage_kind") in ("consolidate", "unload")
+            if e.time_s > start.time_s and e.data.get("stage_kind") in ("consolidate", "unload", "take_down")
         ]
         within = (columns["time_s"] >= start.time_s) & (columns["time_s"] <= min([end_s, *stops_s]))
         pieces.append((known & within, start.data["height_mm"] * start.data["area_mm2"]))

@@ -64,7 +64,7 @@ class RunResults:
     def refresh(self) -> None:
         self.status = self.folder.read_status(self.manifest)
         kinds = {event.kind for event in self._log.refresh() + self._review.refresh()}
-        if "plan_changed" in kinds:
+        if "plan_changed" in kinds or (self.status.state in ("finished", "stopped") and not self.manifest.outcome):
             self.manifest = self.folder.read_manifest()
         if any(kind.startswith(("point_", "plan_")) for kind in kinds):
             self._analysis = None

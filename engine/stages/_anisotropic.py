@@ -215,6 +215,11 @@ class AgeStage(_LoadedStage[Age]):
             self.frame.hold_deviator(reading, step_s, state.deviator_kpa, test.plan.seating.rate_mm_per_s)
         self.done = self.elapsed_s(reading.time_s) >= self.spec.duration_s
 
+    @property
+    def goes_on_unattended(self) -> bool:
+        """A load on the frame relaxes while the frame stands."""
+        return self.state.phase == "draining" and not self.test.conditions.is_docked
+
     def progress(self, time_s: float) -> Progress:
         return self.waiting(time_s, "the end of ageing", self.spec.duration_s)
 

@@ -32,6 +32,7 @@ class ConsolidateState(StageState, kw_only=True):
     gauge_course: list[tuple[float, float]] = msgspec.field(default_factory=list)
     drained_on_the_way: bool = False
     has_advised: bool = False
+    dissipated_s: float | None = None
 
 
 class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
@@ -78,6 +79,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         state = self.state
         state.change_kpa = self._cell_kpa - self.set_points.cell_set_kpa
         state.course, state.half_time_s, state.gauge_course = [], None, []
+        state.dissipated_s = None
         # Unloading behind a shut drain could pull the pore pressure below zero.
         self.set_points.drain_open &= reading.pore_kpa + state.change_kpa < 0
         state.drained_on_the_way = self.set_points.drain_open
@@ -98,9 +100,10 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         excess_share = (reading.pore_kpa - reading.back_kpa) / (state.first_excess_kpa or state.change_kpa or 1.0)
         is_over = elapsed_s >= self._length_s
         if spec.until == "dissipation" and self._shows_dissipation:
-            is_over = (
-                self.frame.confirmed(excess_share <= 1 - spec.dissipation_pct / 100) or elapsed_s >= spec.duration_s
-            )
+            if state.dissipated_s is None and self.frame.confirmed(excess_share <= 1 - spec.dissipation_pct / 100):
+                state.dissipated_s = elapsed_s
+            dissipated_s = math.inf if state.dissipated_s is None else state.dissipated_s
+            is_over = elapsed_s >= min(dissipated_s + spec.after_dissipation_s, spec.duration_s)
         if elapsed_s > 0 and (is_over or not state.course or elapsed_s >= state.course[-1][0] * _COURSE_SPACING):
             state.course.append((elapsed_s, self.test.outflow_mm3(reading)))
             self._find_plumbing(reading.time_s, excess_share)
@@ -161,7 +164,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         if not half_s or spec.until == "time":
             return spec.duration_s
         degree = spec.dissipation_pct / 100 if spec.until == "dissipation" else _END_OF_PRIMARY
-        extra_s = spec.after_primary_s if spec.until == "primary" else 0.0
+        extra_s = spec.after_primary_s if spec.until == "primary" else spec.after_dissipation_s
         return min(half_s * half_times_to_reach(degree, self.test.plan.specimen.drains) + extra_s, spec.duration_s)
 
     def _report(self, reading: Reading) -> None:
@@ -183,6 +186,10 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
             test.log(time_s, "warning", "The volume changed against the stress. Check the sign of the volume channel.")
         self._look_for_leak(time_s)
         state.phase = "drained"
+
+    @property
+    def goes_on_unattended(self) -> bool:
+        return self.state.phase == "draining"
 
     def leave(self, reading: Reading) -> None:
         if self.state.phase == "draining":

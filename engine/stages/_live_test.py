@@ -56,6 +56,7 @@ class Conditions(msgspec.Struct):
     half_time_s: float | None = None
     notices: dict[str, str] = {}
     rig: RigBehaviour | None = None
+    lasting_flags: list[str] = []
 
 
 class LiveTest:
@@ -78,14 +79,18 @@ class LiveTest:
     def log(self, time_s: float, kind: str, text: str, **data: Any) -> None:
         self.events.append(Event(time_s, kind, text, data=data))
 
-    def notice(self, time_s: float, subject: str, text: str, kind: str) -> None:
+    def notice(self, time_s: float, subject: str, text: str, kind: str, **data: Any) -> None:
         """It stays on the screen until it is acknowledged, or until a later one on its subject replaces it."""
         notices = self.conditions.notices
         notices.pop(subject, None)
         notices[subject] = text
         if len(notices) > _MOST_NOTICES:
             del notices[next(iter(notices))]
-        self.log(time_s, kind, text)
+        self.log(time_s, kind, text, **data)
+
+    def flag_from_now_on(self, flag: str) -> None:
+        if flag not in self.conditions.lasting_flags:
+            self.conditions.lasting_flags.append(flag)
 
     def _reducer_from(self, shape: Shape, datum: Reading) -> Reducer:
         if not self._reducer or self._reducer[0] is not datum:
@@ -117,6 +122,11 @@ class LiveTest:
         shape = self.conditions.shape
         reducer = Reducer(shape, self.conditions.at or reading, self.plan.corrections, self.profile.apparatus)
         return reducer.volume_strain(reading.time_s, reading.displacement_mm, reading.volume_mm3) * shape.volume_mm3
+
+    def require_possible_volume(self, reading: Reading) -> None:
+        """Raises ImpossibleShapeError. It is cheap enough for every tick, and leaves out the small corrections."""
+        if at := self.conditions.at:
+            self.conditions.shape.share_kept(reading.volume_mm3 - at.volume_mm3)
 
     def piston_mm(self, reading: Reading) -> float:
         apparatus = self.profile.apparatus

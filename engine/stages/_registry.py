@@ -9,6 +9,7 @@ from engine.stages._live_test import LiveTest
 from engine.stages._saturate import DockStage, SaturateStage
 from engine.stages._shear import CompressStage, HoldStage, LowerCellStage, RateStepsStage
 from engine.stages._stage import Stage
+from engine.stages._take_down import TakeDownStage
 from engine.stages.cfs._stage import CfsStage
 from store.plans._plan import StageSpec, stage_kind
 
@@ -27,6 +28,7 @@ _MACHINES: dict[str, type[Stage[Any, Any]]] = {
     "lower_cell": LowerCellStage,
     "hold": HoldStage,
     "rate_steps": RateStepsStage,
+    "take_down": TakeDownStage,
 }
 
 

@@ -123,6 +123,10 @@ class SaturateStage(Stage[Saturate, SaturateState]):
         self.set_points.back_set_kpa, self.set_points.drain_open = back_kpa + self.spec.cell_step_kpa, True
         self.enter("soaking", after.time_s)
 
+    @property
+    def goes_on_unattended(self) -> bool:
+        return self.state.phase in ("soaking", "steadying", "B-check")
+
     def leave(self, reading: Reading) -> None:
         self.test.update_shape(reading, soaking=True)
 

@@ -38,6 +38,7 @@ class Stage(ABC, Generic[Spec, State]):
 
     state_type: type[State]
     may_trim = True
+    is_unloading = False
 
     def __init__(self, spec: Spec, test: LiveTest, time_s: float, saved: object = None) -> None:
         self.spec = spec
@@ -82,6 +83,14 @@ class Stage(ABC, Generic[Spec, State]):
     def restart(self, time_s: float) -> None:
         """The run goes on after a pause, a fault or an interruption."""
         self.state.frame.drift_mm_per_s = 0.0
+
+    @property
+    def goes_on_unattended(self) -> bool:
+        """Whether the soil does the work of this phase, so that its timer runs through a pause, a fault or a gap."""
+        return False
+
+    def stop_the_clock(self, stopped_s: float) -> None:
+        self.state.since_s += stopped_s
 
     def leave(self, reading: Reading) -> None:
         """The stage has ended, or was skipped."""

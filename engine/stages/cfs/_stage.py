@@ -139,6 +139,9 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             self.state.first = None
             self.state.control.restart()
 
+    def stop_the_clock(self, stopped_s: float) -> None:
+        """Its waits start afresh instead."""
+
     def act(self, action: str, time_s: float) -> str:
         state = self.state
         if not (visit := state.visit):
@@ -178,7 +181,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             "timeout": not settled and time_s - visit.waiting_since_s >= visit.pace.longest_s,
             "disagrees": last_try and not agrees,
         }
-        flags = tuple(flag for flag in raised if raised[flag])
+        flags = (*(flag for flag in raised if raised[flag]), *conditions.lasting_flags)
         mean_s, strain_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct = window.mean(axis=0).round(5).tolist()
         strain_pct = round(strain_pct - self._shift_pct, 5)
         # The gauge on the specimen is the truth, and the drain's pressure only what was steered.

@@ -4,6 +4,7 @@ import math
 
 import msgspec
 
+from engine.stages._live_test import StuckError
 from rig._roles import SetPoints
 from store.profiles._profile import RigProfile
 from store.runs._entries import Reading
@@ -85,7 +86,13 @@ def _stress_ratio(reading: Reading, sigma1_kpa: float) -> float:
 
 
 def _set_back_pressure(set_points: SetPoints, back_kpa: float, rig: RigProfile) -> None:
-    # Just past the limits, so that a level that cannot be held trips them instead of being quietly missed.
     limits = rig.limits
-    ceiling_kpa = min(limits.max_back_pressure_kpa + 0.5, set_points.cell_set_kpa - limits.min_sigma3_eff_kpa / 2)
-    set_points.back_set_kpa = max(0.0, min(ceiling_kpa, back_kpa))
+    stress_kpa = set_points.cell_set_kpa - back_kpa
+    if back_kpa > limits.max_back_pressure_kpa:
+        need = f"a back pressure beyond max_back_pressure ({limits.max_back_pressure_kpa:.0f} kPa)"
+    elif stress_kpa < limits.min_sigma3_eff_kpa:
+        need = f"σ3′ below min_sigma3_eff ({limits.min_sigma3_eff_kpa:g} kPa)"
+    else:
+        set_points.back_set_kpa = max(0.0, back_kpa)
+        return
+    raise StuckError(f"The level cannot be held: it needs {need}. Resume if q relaxes, or skip the stage.")

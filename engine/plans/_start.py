@@ -1,0 +1,25 @@
+"""Where a new run starts from, on a rig that may still hold the pressures of the last."""
+
+from engine.stages.control._pressures import SEATING_STRESS_KPA
+from store.plans._plan import Plan, TakeDown
+from store.runs._entries import Reading
+
+# A gauge's zero, or the head of water in the lines, is no test's pressure.
+_VENTED_KPA = 15.0
+
+
+def is_under_pressure(cell_kpa: float, back_kpa: float) -> bool:
+    return cell_kpa > _VENTED_KPA or back_kpa > _VENTED_KPA
+
+
+def describe_found(cell_kpa: float, back_kpa: float) -> str:
+    return f"Found {cell_kpa:z.1f} kPa in the cell and {back_kpa:z.1f} kPa of back pressure"
+
+
+def starting_pressures_kpa(plan: Plan, found: Reading) -> tuple[float, float]:
+    """Of the cell and the back pressure. A pressure is never lowered only to be raised again."""
+    first, cell_kpa, back_kpa = plan.stages[0], max(found.cell_kpa, 0.0), max(found.back_kpa, 0.0)
+    if isinstance(first, TakeDown) or not is_under_pressure(cell_kpa, back_kpa):
+        return cell_kpa, back_kpa
+    back_kpa = min(back_kpa, getattr(first, "back_pressure_kpa", None) or 0.0)
+    return back_kpa + SEATING_STRESS_KPA, back_kpa

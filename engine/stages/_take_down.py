@@ -1,0 +1,71 @@
+"""Takes a specimen down so that it keeps its shape and water: unload, shut the drain, then let the pressures go."""
+
+import msgspec
+
+from engine.stages._stage import Stage, StageState
+from engine.stages.control._pressures import towards
+from engine.stages.control._retreat import CLEAR_MM, Trail, clear_load_n
+from store.plans._plan import TakeDown
+from store.runs._entries import Progress, Reading
+
+_CLEARANCE_MM = 1.0
+
+
+class TakeDownState(StageState, kw_only=True):
+    trail: Trail = msgspec.field(default_factory=list)
+    goal_mm: float = 0.0
+
+
+class TakeDownStage(Stage[TakeDown, TakeDownState]):
+    """It takes nothing for granted, so it also serves a rig that another run has left."""
+
+    state_type = TakeDownState
+    is_unloading = True
+
+    def tick(self, reading: Reading, step_s: float) -> None:
+        self.step(reading, step_s)
+
+    def step(self, reading: Reading, step_s: float) -> None:
+        state, conditions, set_points, time_s = self.state, self.test.conditions, self.set_points, reading.time_s
+        rate_mm_per_s = -min(self.spec.rate_mm_per_s, self.test.profile.limits.max_frame_rate_mm_per_s)
+        match state.phase:
+            case "":
+                conditions.is_docked, conditions.shear, set_points.hanger_set_n = False, None, 0.0
+                state.goal_mm = reading.displacement_mm
+                self.enter("unloading", time_s)
+            case "unloading" if clear_load_n(state.trail, reading, self.test) is not None:
+                state.goal_mm = reading.displacement_mm - _CLEARANCE_MM
+                self.enter("freeing piston", time_s)
+            case "unloading":
+                if reading.displacement_mm < state.goal_mm + CLEAR_MM:
+                    state.goal_mm = reading.displacement_mm - 3 * CLEAR_MM
+                self.frame.to_place(reading, state.goal_mm, rate_mm_per_s)
+            case "freeing piston" if self.frame.to_place(reading, state.goal_mm, rate_mm_per_s):
+                self.frame.run(0.0)
+                set_points.drain_open = False
+                self.enter("back pressure", time_s)
+            case "back pressure":
+                set_points.back_set_kpa = self._lowered_kpa(set_points.back_set_kpa, step_s)
+                if not set_points.back_set_kpa or not self.test.profile.has_valve:
+                    set_points.back_set_kpa = 0.0
+                    self.enter("cell pressure", time_s)
+            case "cell pressure":
+                set_points.cell_set_kpa = self._lowered_kpa(set_points.cell_set_kpa, step_s)
+                self.done = not set_points.cell_set_kpa and self.pressures.move_cell(reading, step_s, 0.0)
+
+    def _lowered_kpa(self, pressure_kpa: float, step_s: float) -> float:
+        test = self.test
+        rate_kpa_per_s = min(self.spec.pressure_rate_kpa_per_s, test.profile.apparatus.pressure_rate_kpa_per_s)
+        return 0.0 if test.is_steered_by_hand else towards(pressure_kpa, 0.0, rate_kpa_per_s * step_s)
+
+    @property
+    def is_confined(self) -> bool:
+        return False
+
+    def leave(self, reading: Reading) -> None:
+        """The shape stays that of the test's end. Water that the lines give up is not the specimen's."""
+        self.test.conditions.at = reading
+
+    def progress(self, time_s: float) -> Progress:
+        is_moving = self.state.phase in ("unloading", "freeing piston")
+        return self.waiting(time_s, "the piston to be free" if is_moving else "the pressures to fall")
