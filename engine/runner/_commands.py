@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from engine.plans._changes import describe_changes, edited_plan, extended_plan
 from engine.plans._check import check_plan
+from engine.reduction._corrections import ImpossibleShapeError
 from engine.runner._sequencer import Sequencer
-from rig._roles import Rig
+from engine.stages._live_test import StuckError
+from rig._rig import Rig
 from store._errors import ClayhopError, describe_os_error
-from store.plans._plan import Plan
+from store.plans._plan import Plan, TakeDown
 from store.runs._commands import Command
 from store.runs._entries import LIVE_STATES, Event
 
@@ -29,14 +33,17 @@ class CommandHandler:
         try:
             kind = {"note": "note", "edit": "plan_changed", "extend": "plan_changed"}.get(command.action, "command")
             text = self._carry_out(command, cannot_resume)
-        except ClayhopError as error:
+        except (ClayhopError, StuckError, ImpossibleShapeError) as error:
             kind, text = "command_refused", str(error)
         data = {"command_id": command.id, "action": command.action}
         self._sequencer.test.events.append(Event(self._sequencer.time_s, kind, text, user=command.user, data=data))
         return kind != "command_refused"
 
     def _carry_out(self, command: Command, cannot_resume: str) -> str:
-        sequencer, words = self._sequencer, command.action.replace("_", " a ")
+        sequencer, words = (
+            self._sequencer,
+            {"take_down": "take down"}.get(command.action, command.action.replace("_", " a ")),
+        )
         plan, index = sequencer.test.plan, sequencer.stage_index
         if command.is_stale:
             raise ClayhopError(f"The command to {words} waited too long and was dropped.", "Send it again.")
@@ -56,7 +63,7 @@ class CommandHandler:
                 return self._rig.manual.enter(command.values, command.text)
             case "pause":
                 sequencer.halt("paused")
-                return "Paused: the frame is stopped and the stresses are held."
+                return "Paused: the frame is stopped and the pressures are held."
             case "stop":
                 sequencer.end_stage()
                 sequencer.halt("stopped")
@@ -64,6 +71,10 @@ class CommandHandler:
                 return "Stopped: the frame is stopped and the pressures are held."
             case "resume":
                 return self._resume(cannot_resume)
+            case "refill":
+                return self._refill(command.text)
+            case "take_down":
+                return self._take_down(command.user, cannot_resume)
             case "skip":
                 sequencer.next_stage()
                 return f"The rest of stage {index + 1} was skipped."
@@ -76,11 +87,34 @@ class CommandHandler:
     def _resume(self, cannot_resume: str) -> str:
         if cannot_resume:
             raise ClayhopError("Cannot resume.", cannot_resume)
-        was_faulted = self._sequencer.state == "faulted"
+        was_faulted = self._sequencer.state == "faulted" or self._sequencer.refilling
         self._sequencer.resume()
         if was_faulted:
             self._rig.recheck()
         return "Resumed."
+
+    def _refill(self, pump: str) -> str:
+        if pump not in ("cell", "back"):
+            raise ClayhopError(f"There is no pump called '{pump}'.", "Name cell or back.")
+        self._sequencer.begin_refill(pump)
+        has_valve = pump == "back" and self._sequencer.test.profile.has_valve
+        first = "" if has_valve else f"Shut the valve between it and the {'cell' if pump == 'cell' else 'specimen'}. "
+        last = "" if has_valve else "bring it back to its pressure, open that valve, and "
+        return f"The frame is stopped, the drain is shut, and the {pump} pump is yours. {first}Refill it, {last}resume."
+
+    def _take_down(self, user: str, cannot_resume: str) -> str:
+        """The stages that are left stay in the plan, and are passed over."""
+        sequencer, plan = self._sequencer, self._sequencer.test.plan
+        if sequencer.stage_kind == "take_down":
+            raise ClayhopError("The take-down has begun already.", "Resume it if it has stopped.")
+        sequencer.require_able_to_go_on("Cannot take down.")
+        if not isinstance(plan.stages[-1], TakeDown):
+            self._change_plan(replace(plan, stages=(*plan.stages, TakeDown())))
+        sequencer.next_stage(len(sequencer.test.plan.stages) - 1)
+        sequencer.cut_short_by = user
+        if sequencer.state != "running":
+            self._resume(cannot_resume)
+        return "The test ends here, and the specimen is taken down."
 
     def _change_plan(self, plan: Plan) -> str:
         test = self._sequencer.test

@@ -1,32 +1,46 @@
-"""Trouble that has not stopped the run: it is logged, and stays on the screen until someone acknowledges it."""
+"""What has gone wrong: trouble that passes, which leaves a notice, and the causes of a fault."""
 
 import math
+import re
 
 from engine.stages._live_test import LiveTest
 
 # A loose cable must not fill the log.
 _REPEAT_AFTER_S = 600.0
+_MOST_CAUSES = 40
+
+
+def _kind_of(cause: str) -> str:
+    return re.sub(r"-?[\d.]+", "", cause)
 
 
 class Incidents:
-    def __init__(self, test: LiveTest) -> None:
-        self._test = test
-        self._told_s: dict[str, float] = {}
-        self._trouble = ""
-        self._trouble_since_s = 0.0
+    """`causes` are those of the present fault, in order."""
 
-    def notice(self, time_s: float, subject: str, text: str, kind: str = "notice") -> None:
+    def __init__(self, test: LiveTest, causes: list[str]) -> None:
+        self._test = test
+        self.causes = causes
+        self._told_s: dict[str, float] = {}
+        self._troubles: dict[str, tuple[float, str]] = {}
+
+    def notice(self, time_s: float, subject: str, text: str, kind: str = "notice", **data: object) -> None:
         if kind == "notice" and time_s - self._told_s.get(subject, -math.inf) < _REPEAT_AFTER_S:
             return
         self._told_s[subject] = time_s
-        self._test.notice(time_s, subject, text, kind)
+        self._test.notice(time_s, subject, text, kind, **data)
 
-    def trouble_lasted_s(self, time_s: float, trouble: str) -> float:
-        """Follows a spell of device or sensor trouble, and gives notice when it ends."""
-        if trouble and not self._trouble:
-            self._trouble, self._trouble_since_s = trouble, time_s
-        elif self._trouble and not trouble:
-            lasted_s = time_s - self._trouble_since_s
-            self.notice(time_s, self._trouble[:24], f"Recovered after {lasted_s:.0f} s. {self._trouble}")
-            self._trouble = ""
-        return time_s - self._trouble_since_s if trouble else 0.0
+    def add_cause(self, time_s: float, cause: str) -> None:
+        """Each is logged once, however its numbers change, and so raises the alarm once."""
+        if _kind_of(cause) not in map(_kind_of, self.causes) and len(self.causes) < _MOST_CAUSES:
+            self.causes.append(cause)
+            opening = "Safe state." if len(self.causes) == 1 else "Also, in the safe state:"
+            self._test.log(time_s, "fault", f"{opening} {cause}", cause_number=len(self.causes))
+
+    def lasting_troubles(self, time_s: float, troubles: dict[str, str], patience_s: float) -> list[str]:
+        """Follows each device's or sensor's trouble, and gives notice when it ends."""
+        for name in self._troubles.keys() - troubles.keys():
+            since_s, text = self._troubles.pop(name)
+            self.notice(time_s, f"{name} recovered", f"Recovered after {time_s - since_s:.0f} s. {text}")
+        for name, text in troubles.items():
+            self._troubles.setdefault(name, (time_s, text))
+        return [troubles[name] for name, (since_s, _) in self._troubles.items() if time_s - since_s >= patience_s]

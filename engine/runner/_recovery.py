@@ -1,13 +1,15 @@
 """The checkpoint on disk, and how a new runner picks up from it."""
 
 import contextlib
+import math
 import time
 from pathlib import Path
 
 import msgspec
 
-from engine.runner._sequencer import Checkpoint
+from engine.runner._checkpoint import Checkpoint
 from rig._clock import uptime_s
+from store._columns import COLUMNS
 from store._errors import ClayhopError
 from store.runs._entries import Event
 from store.runs._folder import RunFolder
@@ -55,10 +57,19 @@ def read_saved(folder: RunFolder) -> Saved | None:
     raise ClayhopError(cause, "Restore it from a backup, or stop the run.", str(folder.checkpoint_path))
 
 
-def last_reading_s(folder: RunFolder) -> float:
+def last_row(folder: RunFolder) -> dict[str, float]:
+    """Empty if there is none."""
     with folder.readings_path.open("rb") as file:
         file.seek(max(0, folder.readings_path.stat().st_size - 4096))
         for line in reversed(file.read().split(b"\n")[1:-1]):
             with contextlib.suppress(ValueError):
-                return float(line.partition(b",")[0])
-    return 0.0
+                return dict(zip(COLUMNS, map(float, line.split(b",")), strict=True))
+    return {}
+
+
+def catch_up(checkpoint: Checkpoint, row: dict[str, float]) -> None:
+    """A real rig's checkpoint may be a minute older than its last row, which says best where the counts stood."""
+    counters = checkpoint.counters
+    for counter, column in ((counters.displacement, "displacement_mm"), (counters.volume, "volume_mm3")):
+        if math.isfinite(row.get(column, math.nan)) and (counter.last is None or row["time_s"] > checkpoint.time_s):
+            counter.last, counter.last_s = row[column], row["time_s"]

@@ -1,4 +1,4 @@
-"""Takes a run through its stages, its legal states and its limits. No I/O."""
+"""Takes a run through its stages and its legal states, with every set point going out by the interlock. No I/O."""
 
 import math
 from collections.abc import Mapping
@@ -6,37 +6,35 @@ from typing import Any
 
 import msgspec
 
-from engine.metrology._observer import Activity, RigObserver
-from engine.reduction._corrections import Shape
+from engine.metrology._observer import Activity
+from engine.plans._start import describe_found, starting_pressures_kpa
+from engine.reduction._corrections import ImpossibleShapeError, Shape
+from engine.runner._checkpoint import Checkpoint
 from engine.runner._incidents import Incidents
-from engine.safety._interlock import Interlock
+from engine.runner._senses import Senses
+from engine.safety._counters import Rebasing
+from engine.safety._interlock import PUMPS, Interlock
 from engine.safety._limits import find_breach
 from engine.safety._plant_watch import PlantWatch
-from engine.safety._sensor_guard import SensorGuard
 from engine.stages._live_test import Conditions, LiveTest, Stresses, StuckError
 from engine.stages._registry import StageMaker, make_stage
 from engine.stages._stage import Stage
 from rig._roles import SetPoints
+from store._columns import CHANNEL_UNITS
 from store._errors import ClayhopError
+from store._units import format_duration
 from store.plans._plan import Plan, stage_kind
 from store.profiles._profile import RigProfile
 from store.runs._entries import LIVE_STATES, Reading, RunState
+from store.runs._manifest import TAKEN_DOWN
 
-# One reading is never enough to trip a limit, or to take the rig's pressures from, unless it was typed.
-_READINGS_TO_BELIEVE = 3
 _WATCH_EVERY_S = 3.0
-_LONGEST_STEP_S = 1800.0
-
-
-class Checkpoint(msgspec.Struct):
-    """All that a new runner needs to carry on. There is no `stage_state` until the rig has been read."""
-
-    time_s: float
-    conditions: Conditions = msgspec.field(name="carried")
-    state: RunState = "running"
-    fault: str = ""
-    stage_index: int = 0
-    stage_state: Any = None
+# A tick that is this late is a gap. No ramp or controller makes up for more lateness than that.
+_GAP_S, _MOST_LATENESS_S = 15.0, 3.0
+# After a stop this long, q has relaxed and a level has to settle afresh.
+_SETTLES_AFRESH_S = 20.0
+_TYPING_GRACE_S = 300.0
+_SUCTION_KPA = -10.0
 
 
 class Sequencer:
@@ -47,152 +45,238 @@ class Sequencer:
     ) -> None:
         start = saved or Checkpoint(time_s, Conditions(Shape.of(plan.specimen), SetPoints(drain_open=False)))
         self.test = LiveTest(plan, profile, start.conditions)
-        self._maker = maker
-        self.incidents = Incidents(self.test)
-        self.time_s = time_s
-        self.state = start.state
-        self.fault = start.fault
-        self.end_reason = ""
-        self.stage_index = start.stage_index
+        self.incidents = Incidents(self.test, [start.fault, *start.later_causes] if start.fault else [])
+        self.senses = Senses(self.test, start.counters, time_s)
+        self.time_s = self.reading_due_s = self._watch_at_s = time_s
+        self.state, self.stage_index = start.state, start.stage_index
+        self.refilling, self.cut_short_by, self.end_reason = start.refilling, start.cut_short_by, ""
         self.stresses = Stresses()
-        self.reading: Reading | None = None
-        self._corrected: Reading | None = None
-        self.reading_due_s = time_s
         self.interlock: Interlock | None = None
-        self._guard = SensorGuard(profile, self.test.rig.sensors)
-        self._observer = RigObserver(profile, self.test.rig)
-        self._enough = 1 if profile.waits_for_typing else _READINGS_TO_BELIEVE
-        self._whole_count = self._breach_count = 0
-        self._trouble = ""
-        self._watch_at_s = self._stepped_s = time_s
+        self._start, self._maker = start, maker
+        self._breach_count = 0
+        self._stood_s = 0.0
+        self._away_s: float | None = time_s - start.time_s + start.away_s
         self._has_begun = start.stage_state is not None
         self.stage = self._make_stage(start.stage_state)
         if self._has_begun:
-            self.stage.restart(time_s)
-            self._wanted.frame_set_mm_per_s = 0.0
+            self._start_afresh(time_s - start.time_s)
 
     @property
     def _wanted(self) -> SetPoints:
-        return self.test.conditions.set_points
+        return self.test.set_points
 
     @property
     def is_live(self) -> bool:
         return self.state in LIVE_STATES
 
     @property
+    def fault(self) -> str:
+        return next(iter(self.incidents.causes), "")
+
+    @property
     def stage_kind(self) -> str:
         return stage_kind(self.test.plan.stages[self.stage_index])
 
-    def checkpoint(self) -> Checkpoint:
-        stage_state = self.stage.state if self._has_begun else None
-        return Checkpoint(self.time_s, self.test.conditions, self.state, self.fault, self.stage_index, stage_state)
+    @property
+    def timer_runs(self) -> bool:
+        is_disturbed = bool(self.interlock and (self.interlock.is_guarding or self.interlock.is_recovering))
+        return not is_disturbed and (self.state == "running" or (self.is_live and self.stage.goes_on_unattended))
 
-    def step(self, sensed: Reading, problems: Mapping[str, str], *, held_up: bool = False) -> Reading:
-        """One tick. Gives the reading as it was used. `held_up` means that an instruction awaits the operator."""
-        tick_s, self.time_s = sensed.time_s - self.time_s, sensed.time_s
-        reading = self._guard.clean(sensed, self.interlock.applied if self.interlock else self._wanted)
-        is_whole = math.isfinite(sum(msgspec.structs.astuple(reading)))
-        if problems or self._trouble or not is_whole:
-            self._follow_trouble(problems)
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(
+            self.time_s,
+            self.test.conditions,
+            self.state,
+            self.fault,
+            self.stage_index,
+            self.stage.state if self._has_begun else None,
+            self.incidents.causes[1:],
+            self._start.counters,
+            self.interlock.is_guarding if self.interlock else self._start.is_guarding,
+            self.refilling,
+            self.cut_short_by,
+            self._away_s or 0.0,
+        )
+
+    def step(self, sensed: Reading, problems: Mapping[str, str], due_s: float, *, held_up: bool = False) -> Reading:
+        """One tick, which should have lasted `due_s`. Gives the reading as it is to be logged.
+
+        `held_up` means that an instruction awaits the operator.
+        """
+        senses, tick_s, self.time_s = self.senses, sensed.time_s - self.time_s, sensed.time_s
+        if tick_s > due_s + _GAP_S:
+            self._bridge_gap(tick_s)
+            tick_s = 0.0
         if held_up:
             self.test.acted_s = self.time_s
-        if self.interlock:
-            self._plant.count_travel(self.interlock.applied, 0.0 if held_up else tick_s)
-        if is_whole:
-            self._use(reading, tick_s, may_step=not (held_up or self._trouble))
-        if self.interlock and self._corrected and self.state != "faulted":
-            self.interlock.follow(self._wanted, self._corrected, tick_s)
-            if self._trouble or (held_up and not self.test.profile.is_manual("frame")):
-                self.interlock.stop_frame()
+        elif self.interlock:
+            self._plant.count_travel(self.interlock.applied, tick_s)
+        step_s = min(tick_s, due_s + _MOST_LATENESS_S)
+        reading = senses.take(sensed, problems, self.interlock, step_s)
+        self._follow_troubles(problems)
+        try:
+            if senses.is_new:
+                self._use(reading, may_step=not (held_up or senses.troubles))
+        except (StuckError, ImpossibleShapeError) as error:
+            self.trip(str(error))
+        finally:
+            # Whatever a stage does, the specimen stays protected.
+            if self.interlock:
+                self._let_out(self.interlock, step_s, held_up)
+        self._count_idle_time(tick_s)
         return reading
 
-    def _follow_trouble(self, problems: Mapping[str, str]) -> None:
-        sensors = self._guard.take_problems()
-        self._trouble = " ".join([f"Device {name}, {why}" for name, why in problems.items()] or sensors)
-        if self.incidents.trouble_lasted_s(self.time_s, self._trouble) >= self.test.profile.safety.silence_s:
-            self.trip(f"{self._trouble} Resume when it is mended.")
+    def _bridge_gap(self, gap_s: float) -> None:
+        text = (
+            f"The PC slept or stood still for {format_duration(gap_s)}. The frame stops until the rig is read afresh."
+        )
+        self.incidents.notice(self.time_s, "gap", text, "gap", gap_s=round(gap_s, 1))
+        self._away_s = (self._away_s or 0.0) + gap_s
+        self._start_afresh(gap_s)
 
-    def _use(self, sensed: Reading, tick_s: float, *, may_step: bool) -> None:
-        self.reading = sensed
-        self._whole_count += 1
-        if self._whole_count < self._enough:
-            return
-        # A typed reading stands for the time since the last, but a night away must not become one great step.
-        step_s = min(sensed.time_s - self._stepped_s, _LONGEST_STEP_S) if self._enough == 1 else tick_s
-        self._stepped_s = sensed.time_s
-        if self.interlock:
-            self._learn(sensed, self.interlock, step_s)
-        self._corrected = reading = self._observer.corrected(sensed)
-        interlock = self.interlock or self._take_over(reading)
-        self.stresses = self.stage.observe(reading)
-        self._check(sensed, reading, interlock)
-        if not may_step or interlock.on_the_way:
-            return
+    def _start_afresh(self, away_s: float) -> None:
+        self.senses.start_afresh(away_s)
+        self._wanted.frame_set_mm_per_s, self.reading_due_s = 0.0, self.time_s
+        self._restart_stage()
+
+    def _restart_stage(self) -> None:
+        self._plant, self._stood_s = self._new_plant_watch(), 0.0
+        self.stage.restart(self.time_s)
+
+    def _new_plant_watch(self) -> PlantWatch:
+        return PlantWatch(self.test.profile, self.test.rig, self.test.conditions.shape)
+
+    def _follow_troubles(self, problems: Mapping[str, str]) -> None:
+        troubles = self.senses.troubles
+        lasting = self.incidents.lasting_troubles(self.time_s, troubles, self.test.profile.safety.silence_s)
+        # A device that reports an error has been stopped, perhaps by a person, and does not recover by itself.
+        for trouble in (*(troubles[name] for name, why in problems.items() if why.startswith("in error")), *lasting):
+            self.trip(f"{trouble} Resume when it is mended.")
+        while self.senses.counters.found:
+            self._tell_rebasing(self.senses.counters.found.pop(0))
+
+    def _tell_rebasing(self, found: Rebasing) -> None:
+        unit = CHANNEL_UNITS[found.channel]
+        text = f"The {found.channel} count jumped by {found.jump:+.4g} {unit}, and was re-based."
+        data = {"channel": found.channel, "jump": found.jump, "doubt": found.doubt, "is_bridged": found.is_bridged}
+        self.incidents.notice(self.time_s, f"{found.channel} count", text, "rebased", **data)
+        if not found.is_bridged:
+            self.test.flag_from_now_on("count_lost")
+            self.trip(
+                f"The {found.channel} count restarted unwatched, and may be out by {found.doubt:.3g} {unit}. "
+                "Resume to go on with the rest of the test flagged, or stop."
+            )
+
+    def _use(self, reading: Reading, *, may_step: bool) -> None:
+        senses, test, stage = self.senses, self.test, self.stage
+        is_steering = math.isfinite(self.stresses.target_kpa)
+        may_trim = self.state != "faulted" and stage.may_trim and not (senses.troubles or self.refilling)
+        activity = Activity(may_trim, stage.piston.is_parked, test.conditions.shear is not None, is_steering)
+        corrected = senses.learn(reading, self.interlock, activity)
+        interlock = self.interlock if self.interlock and self._away_s is None else self._take_over(corrected)
+        self._check(reading, corrected, interlock)
+        self.stresses = self.stage.observe(corrected)
+        if may_step and not (interlock.on_the_way or self.refilling):
+            self._step_stage(corrected)
+
+    def _step_stage(self, reading: Reading) -> None:
         if self.state == "paused":
-            self.stage.hold(reading, step_s)
+            self.stage.hold(reading, self.senses.step_s)
         elif self.state == "running":
-            try:
-                self.stage.tick(reading, step_s)
-            except StuckError as error:
-                self.trip(str(error))
+            if self._stood_s > _SETTLES_AFRESH_S:
+                self._restart_stage()
+            self._stood_s = 0.0
+            self.stage.tick(reading, self.senses.step_s)
             if self.test.events:
                 self.stresses = self.stage.observe(reading)  # so that the row of a new zero counts from it
             if self.stage.done:
                 self.next_stage()
-        if self._enough == 1:
+        if self.test.is_typed:
             self.reading_due_s = self.time_s + self.stage.typing_interval_s(self.time_s)
 
-    def _learn(self, sensed: Reading, interlock: Interlock, step_s: float) -> None:
-        observer = self._observer
-        activity = Activity(
-            self.state != "faulted" and not self._trouble and self.stage.may_trim,
-            self.stage.piston.is_parked,
-            self.test.conditions.shear is not None,
-            math.isfinite(self.stresses.target_kpa),
+    def _let_out(self, interlock: Interlock, step_s: float, held_up: bool) -> None:
+        profile, senses = self.test.profile, self.senses
+        is_overdue = self.test.is_typed and self.time_s > self.reading_due_s + _TYPING_GRACE_S
+        if is_overdue and interlock.ramped.frame_set_mm_per_s and not profile.is_manual("frame"):
+            self.incidents.notice(self.time_s, "overdue", "A reading is overdue. The frame waits for it.")
+            self._stood_s = math.inf
+        is_ready = senses.is_believed and self._away_s is None
+        now = senses.measured(typed_is_fresh=not is_overdue)
+        interlock.follow(self._wanted, now, step_s if is_ready else 0.0, is_faulted=self.state == "faulted")
+        for cause in interlock.take_causes():
+            self.trip(cause)
+        if senses.troubles or ((held_up or is_overdue or not is_ready) and not profile.is_manual("frame")):
+            interlock.stop_frame()
+
+    def _count_idle_time(self, tick_s: float) -> None:
+        if not self.timer_runs:
+            self.stage.stop_the_clock(tick_s)
+        if self.senses.troubles or not self.timer_runs:
+            self._stood_s += tick_s
+
+    def _breach(self, reading: Reading, *, is_confined: bool) -> str:
+        # A pump's stroke is what its own counter says, and is the operator's business during a refill.
+        stroke_mm3 = self.test.profile.limits.max_pump_volume_mm3 if self.refilling else self.senses.stroke_mm3
+        if stroke_mm3 != reading.volume_mm3:
+            reading = msgspec.structs.replace(reading, volume_mm3=stroke_mm3)
+        return find_breach(
+            reading, self.test.profile.limits, is_confined=is_confined, is_unloading=self.stage.is_unloading
         )
-        observer.see(sensed, interlock.applied, step_s, activity)
-        if observer.events:
-            self.test.events += observer.events
-            observer.events.clear()
 
-    def _breach(self, reading: Reading, interlock: Interlock) -> str:
-        is_confined = self.stage.is_confined and not interlock.on_the_way
-        return find_breach(reading, self.test.profile.limits, is_confined=is_confined)
-
-    def _check(self, sensed: Reading, reading: Reading, interlock: Interlock) -> None:
-        breach = self._breach(sensed, interlock)
+    def _check(self, reading: Reading, corrected: Reading, interlock: Interlock) -> None:
+        is_confined = self.stage.is_confined and not interlock.is_recovering
+        breach = self._breach(reading, is_confined=is_confined)
         self._breach_count = self._breach_count + 1 if breach else 0
-        if self._breach_count >= self._enough:
+        if self._breach_count >= self.senses.enough:
             self.trip(breach)
+        if interlock.is_guarding and (reading.pore_kpa < _SUCTION_KPA or reading.pore_kpa >= reading.cell_kpa):
+            self.test.flag_from_now_on("disturbed")
         if reading.time_s >= self._watch_at_s:
             self._watch_at_s = reading.time_s + _WATCH_EVERY_S
-            for channel, text in self._guard.take_spikes().items():
+            for channel, text in self.senses.guard.take_spikes().items():
                 self.incidents.notice(reading.time_s, f"{channel} spike", text)
-            if cause := self._plant.check(reading, interlock.ramped, steering=math.isfinite(self.stresses.target_kpa)):
+            is_steering = math.isfinite(self.stresses.target_kpa)
+            if not self.refilling and (cause := self._plant.check(corrected, interlock.ramped, steering=is_steering)):
                 self.trip(cause)
+            self.test.require_possible_volume(corrected)
 
     def _take_over(self, found: Reading) -> Interlock:
-        wanted = self._wanted
-        if not self._has_begun:
-            wanted.cell_set_kpa, wanted.back_set_kpa = max(found.cell_kpa, 0.0), max(found.back_kpa, 0.0)
-            self._has_begun, self.test.conditions.at = True, found
+        """At the start, and after any time in which the rig was not watched."""
+        test, wanted, is_new_run = self.test, self._wanted, not self._has_begun
+        if is_new_run:
+            wanted.cell_set_kpa, wanted.back_set_kpa = starting_pressures_kpa(test.plan, found)
+            self._has_begun, test.conditions.at = True, found
             self._begin_stage()
-        self.interlock = interlock = Interlock(self.test.profile, self.test.rig, wanted, found)
-        if interlock.on_the_way:
-            text = (
-                f"Found {found.cell_kpa:.1f} kPa in the cell and {found.back_kpa:.1f} kPa of back pressure, not "
-                f"{wanted.cell_set_kpa:.1f} and {wanted.back_set_kpa:.1f}. "
-                "They are ramped back before the stage goes on."
-            )
+        if not self.interlock:
+            self.interlock = Interlock(test.profile, test.rig, wanted, is_guarding=self._start.is_guarding)
+            self.interlock.not_ours = frozenset([f"{self.refilling}_control"] if self.refilling else [])
+            if self.state == "faulted":
+                self.interlock.let_go(PUMPS)
+        if self.state != "faulted" and not self.refilling:
+            self._adopt_pressures(self.interlock, is_new_run=is_new_run)
+        away_s, self._away_s = self._away_s or 0.0, None
+        if not (self.stage.goes_on_unattended and self.timer_runs):
+            self.stage.stop_the_clock(away_s)
+        return self.interlock
+
+    def _adopt_pressures(self, interlock: Interlock, *, is_new_run: bool = False) -> None:
+        now, wanted = self.senses.measured(typed_is_fresh=True), self._wanted
+        if interlock.adopt(now) < self.test.profile.safety.pressure_tolerance_kpa:
+            return
+        text = describe_found(now.cell_kpa, now.back_kpa)
+        text += f", not {wanted.cell_set_kpa:.1f} and {wanted.back_set_kpa:.1f}."
+        if is_new_run:
+            text += " They are brought to the plan's before the drain opens."
+            self.incidents.notice(self.time_s, "pressures", text, "warning")
+        else:
+            text += " They are ramped back before the stage goes on."
             self.incidents.notice(self.time_s, "pressures", text, "pressures_lost")
-        return interlock
 
     def trip(self, cause: str) -> None:
-        """The safe state: frame stopped, pressures held. The first cause is kept."""
-        if self.state in ("running", "paused"):
-            self.fault = cause
+        """The safe state: frame stopped, specimen confined."""
+        if self.is_live:
             self.halt("faulted")
-            self.test.log(self.time_s, "fault", f"Safe state. {cause}")
+            self.incidents.add_cause(self.time_s, cause)
 
     def halt(self, state: RunState) -> None:
         self.state = state
@@ -200,21 +284,44 @@ class Sequencer:
         if self.interlock:
             self.interlock.stop_frame()
 
+    def require_able_to_go_on(self, refusal: str) -> None:
+        if troubles := self.senses.troubles:
+            raise ClayhopError(refusal, " ".join(troubles.values()))
+
     def resume(self) -> None:
-        if self._trouble:
-            raise ClayhopError("Cannot resume.", self._trouble)
-        if self.reading and self._corrected:
-            afresh = Interlock(self.test.profile, self.test.rig, self._wanted, self._corrected)
-            if breach := self._breach(self.reading, afresh):
+        self.require_able_to_go_on("Cannot resume.")
+        interlock, reading = self.interlock, self.senses.reading
+        if interlock and reading:
+            was_refilling, self.refilling = self.refilling, ""
+            is_held = (
+                not interlock.is_guarding
+                and reading.cell_kpa > interlock.ramped.cell_set_kpa - self.test.profile.safety.pressure_tolerance_kpa
+            )
+            if breach := self._breach(reading, is_confined=self.stage.is_confined and is_held):
+                self.refilling = was_refilling
                 raise ClayhopError("Cannot resume.", breach)
-            if self.state == "faulted":
-                self._take_over(self._corrected)
-        self.state, self.fault, self.reading_due_s = "running", "", self.time_s
-        self._plant = PlantWatch(self.test.profile, self.test.rig, self.test.conditions.shape)
-        self.stage.restart(self.time_s)
+            interlock.not_ours = frozenset()
+            if self.state == "faulted" or was_refilling:
+                # A limit may have refused what the stage last asked for. It will ask again if it must.
+                interlock.take_causes()
+                self._away_s = self._away_s or 0.0
+                interlock.let_go(PUMPS)
+        self.state, self.refilling, self.reading_due_s = "running", "", self.time_s
+        self.incidents.causes.clear()
+        self._restart_stage()
+
+    def begin_refill(self, pump: str) -> None:
+        """The pump is the operator's until the run is resumed."""
+        if not self.interlock:
+            raise ClayhopError("The rig has not been read yet.", "Try again when it has.")
+        if self.refilling:
+            raise ClayhopError(f"The {self.refilling} pump is being refilled already.", "Resume when it is full.")
+        self.halt("faulted" if self.state == "faulted" else "paused")
+        self.refilling, self.interlock.not_ours = pump, frozenset([f"{pump}_control"])
+        self.interlock.guard()
 
     def _make_stage(self, saved: object = None) -> Stage[Any, Any]:
-        self._plant = PlantWatch(self.test.profile, self.test.rig, self.test.conditions.shape)
+        self._plant = self._new_plant_watch()
         return self._maker(self.test.plan.stages[self.stage_index], self.test, self.time_s, saved)
 
     def _begin_stage(self) -> None:
@@ -229,22 +336,38 @@ class Sequencer:
         self.stage = self._make_stage(msgspec.to_builtins(self.stage.state))
 
     def end_stage(self) -> None:
-        if self._corrected:
-            self.stage.leave(self._corrected)
-            shape, number = self.test.conditions.shape, self.stage_index + 1
-            text = f"Stage {number} ends: {shape.describe()}."
-            self.test.log(self.time_s, "stage_ended", text, stage=number, **msgspec.structs.asdict(shape))
+        if not self.senses.corrected:
+            return
+        number = self.stage_index + 1
+        try:
+            self.stage.leave(self.senses.corrected)
+        except ImpossibleShapeError:
+            text = f"Stage {number} ends with a size that no specimen can have, so its last possible one is kept."
+            self.test.conditions.at = self.senses.corrected
+            self.test.flag_from_now_on("count_lost")
+            self.test.log(self.time_s, "warning", text)
+        shape = self.test.conditions.shape
+        text = f"Stage {number} ends: {shape.describe()}."
+        self.test.log(self.time_s, "stage_ended", text, stage=number, **msgspec.structs.asdict(shape))
 
-    def next_stage(self) -> None:
+    def next_stage(self, index: int | None = None) -> None:
         if not self.interlock:
             raise ClayhopError("The rig has not been read yet.", "Try again when it has.")
         self.end_stage()
-        wanted = self._wanted
+        wanted, index = self._wanted, self.stage_index + 1 if index is None else index
         wanted.frame_set_mm_per_s, wanted.winding, self.reading_due_s = 0.0, "", self.time_s
-        if self.stage_index + 1 < len(self.test.plan.stages):
-            self.stage_index += 1
+        if index < len(self.test.plan.stages):
+            self.stage_index = index
             self._begin_stage()
             return
-        self.halt("finished")
+        self.halt("stopped" if self.cut_short_by else "finished")
+        is_down = self.stage_kind == "take_down" and self.stage.done
         self.end_reason = "Every stage is complete."
-        self.test.log(self.time_s, "finished", "Finished: the frame is stopped and the pressures are held.")
+        if is_down:
+            self.end_reason = f"{TAKEN_DOWN} by {self.cut_short_by or 'the plan'}."
+        text = (
+            "Taken down: the cell can be opened."
+            if is_down
+            else "Finished: the frame is stopped and the pressures are held."
+        )
+        self.test.log(self.time_s, "finished", text)

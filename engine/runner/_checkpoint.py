@@ -1,0 +1,26 @@
+"""All that a new runner needs to carry on."""
+
+from typing import Any
+
+import msgspec
+
+from engine.safety._counters import Counters
+from engine.stages._live_test import Conditions
+from store.runs._entries import RunState
+
+
+class Checkpoint(msgspec.Struct):
+    """There is no `stage_state` until the rig has been read. `refilling` is the pump that the operator has."""
+
+    time_s: float
+    conditions: Conditions = msgspec.field(name="carried")
+    state: RunState = "running"
+    fault: str = ""
+    stage_index: int = 0
+    stage_state: Any = None
+    later_causes: list[str] = []
+    counters: Counters = msgspec.field(default_factory=Counters)
+    is_guarding: bool = False
+    refilling: str = ""
+    cut_short_by: str = ""
+    away_s: float = 0.0

@@ -1,0 +1,122 @@
+"""From a rig's calibrated readings to what is believed: checked, re-based, and corrected for the rig's ways."""
+
+import math
+from collections.abc import Mapping
+
+from engine.metrology._observer import Activity, RigObserver
+from engine.safety._counters import Counters, CounterWatch, Plant
+from engine.safety._interlock import Interlock, Measured
+from engine.safety._sensor_guard import SensorGuard
+from engine.stages._live_test import LiveTest
+from rig._roles import failed_controls
+from store.runs._entries import Reading
+
+# One reading is never enough to trip a limit, or to take the rig's pressures from, unless it was typed.
+_READINGS_TO_BELIEVE = 3
+# A typed reading stands for the time since the last, but a night away must not become one great step.
+_LONGEST_STEP_S = 1800.0
+
+
+class Senses:
+    """`reading` is the latest whole one, as the gauges give it, and `corrected` the same as a stage takes it.
+
+    `troubles` are by device or by sensor. `is_new` means that this tick brought a reading that can be believed.
+    """
+
+    def __init__(self, test: LiveTest, counters: Counters, time_s: float) -> None:
+        self._test, self._profile = test, test.profile
+        self.guard = SensorGuard(test.profile, test.rig.sensors)
+        self.counters = CounterWatch(test.profile, test.rig.sensors, counters)
+        self._observer = RigObserver(test.profile, test.rig)
+        self.enough = 1 if test.is_typed else _READINGS_TO_BELIEVE
+        self.reading: Reading | None = None
+        self.corrected: Reading | None = None
+        self.troubles: dict[str, str] = {}
+        self.failed: frozenset[str] = frozenset()
+        self.is_new = False
+        self.stroke_mm3 = self.step_s = 0.0
+        self._whole_count = 0
+        self._stepped_s = time_s
+        self._typed = test.profile.typed_channels
+        self._has_back_gauge = test.profile.has_back_gauge
+
+    @property
+    def is_believed(self) -> bool:
+        return self._whole_count >= self.enough
+
+    def start_afresh(self, away_s: float) -> None:
+        self.guard.forget()
+        self.counters.was_away(away_s)
+        self._whole_count = 0
+
+    def take(self, sensed: Reading, problems: Mapping[str, str], interlock: Interlock | None, tick_s: float) -> Reading:
+        """Gives the reading as it is to be logged, in which what cannot be believed is NaN."""
+        test = self._test
+        applied = interlock.applied if interlock else test.set_points
+        self._unfiltered_cell_kpa = sensed.cell_kpa
+        reading = self.guard.clean(sensed, applied)
+        is_whole = math.isfinite(
+            reading.cell_kpa
+            + reading.back_kpa
+            + reading.pore_kpa
+            + reading.load_n
+            + reading.displacement_mm
+            + reading.volume_mm3
+        )
+        if problems or self.troubles or not is_whole:
+            self._find_troubles(problems)
+        self._whole_count += 1 if is_whole else 0
+        self.is_new = is_whole and self.is_believed
+        count_mm3 = reading.volume_mm3
+        if self.is_believed:
+            is_cut_off = bool(interlock and self._is_cut_off(interlock))
+            plant = Plant(
+                applied.frame_set_mm_per_s, applied.drain_open, is_cut_off, test.conditions.shape.volume_mm3, tick_s
+            )
+            reading = self.counters.rebased(reading, plant)
+        else:
+            reading = self.counters.offset(reading)
+        self._latest = reading
+        if self.is_new:
+            self.reading, self.stroke_mm3 = reading, count_mm3
+            self.step_s = min(reading.time_s - self._stepped_s, _LONGEST_STEP_S) if test.is_typed else tick_s
+            self._stepped_s = reading.time_s
+        return reading
+
+    def _is_cut_off(self, interlock: Interlock) -> bool:
+        if self._profile.apparatus.volume_side == "cell":
+            return "cell_control" in interlock.not_ours
+        return (interlock.is_guarding and "volume" not in self._typed) or "back_control" in interlock.not_ours
+
+    def _find_troubles(self, problems: Mapping[str, str]) -> None:
+        roles, self.failed = self._profile.roles, failed_controls(self._profile, problems)
+        self.troubles = {name: f"Device {name}, {why}" for name, why in problems.items()}
+        for channel, text in self.guard.take_problems().items():
+            # A sensor whose device has failed has nothing to add.
+            has_own_device = roles and "." in getattr(roles, channel)
+            device = getattr(roles, channel).partition(".")[0] if has_own_device else next(iter(problems), "")
+            if device not in problems:
+                self.troubles[f"{channel} sensor"] = text
+
+    def learn(self, reading: Reading, interlock: Interlock | None, activity: Activity) -> Reading:
+        """From a new reading. Gives it corrected."""
+        observer = self._observer
+        if interlock:
+            observer.see(reading, interlock.applied, self.step_s, activity)
+        if observer.events:
+            self._test.events += observer.events
+            observer.events.clear()
+        self.corrected = observer.corrected(reading)
+        return self.corrected
+
+    def measured(self, *, typed_is_fresh: bool) -> Measured:
+        """What the interlock has to go by on this tick."""
+        now, known = self._latest, self._test.rig
+        if not self.is_believed:
+            return Measured(math.nan, math.nan, math.nan, math.nan, self._unfiltered_cell_kpa, self.failed)
+        back_kpa = now.back_kpa + known.pore_trim.applied_kpa if self._has_back_gauge else now.pore_kpa
+        load_n, displacement_mm = now.load_n, now.displacement_mm
+        if self._typed and typed_is_fresh and self.reading:
+            load_n = self.reading.load_n if "load" in self._typed else load_n
+            displacement_mm = self.reading.displacement_mm if "displacement" in self._typed else displacement_mm
+        return Measured(now.cell_kpa, back_kpa, load_n, displacement_mm, self._unfiltered_cell_kpa, self.failed)
