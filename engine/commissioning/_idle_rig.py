@@ -3,14 +3,17 @@
 import math
 import statistics
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
 
+from engine.metrology._behaviour import RigBehaviour
+from engine.safety._interlock import Interlock, Measured
+from engine.safety._limits import pressures_within
 from engine.safety._readiness import judge_devices, require_ready
 from rig._clock import RealClock
-from rig._roles import Signals, calibrate
+from rig._roles import CONTROLS, SetPoints, Signals, calibrate
 from rig._serial_rig import SerialRig
 from store._columns import CHANNEL_UNITS, CHANNELS
 from store._errors import ClayhopError, suggest
@@ -93,19 +96,36 @@ class IdleRig:
         self.save(channel, replace(old, offset=-old.gain * signal, zeroed=now_utc()))
         return f"The {channel} read {old.gain * signal + old.offset:.4g} {CHANNEL_UNITS[channel]}, and now reads zero."
 
-    def _command(self, role: str, action: Callable[..., None]) -> None:
-        if not self._rig.command(getattr(self._roles, role), action):
-            raise ClayhopError(
-                f"The {role.replace('_', ' ')} cannot be worked from here.", " ".join(self._rig.problems.values())
-            )
+    def _interlock_for(self, role: str, found: Reading) -> tuple[Interlock, SetPoints]:
+        """Every other control is left as it is, and the drain is taken to be open."""
+        if self.profile.is_manual(role):
+            raise ClayhopError(f"The {role.replace('_', ' ')} cannot be worked from here.", "It is manual.")
+        cell_kpa, back_kpa = (kpa if kpa > 0 else 0.0 for kpa in (found.cell_kpa, found.back_kpa))
+        wanted = SetPoints(cell_kpa, back_kpa)
+        interlock = Interlock(self.profile, RigBehaviour(), wanted)
+        interlock.not_ours = frozenset(CONTROLS) - {role}
+        return interlock, wanted
+
+    def _let_out(self, interlock: Interlock, wanted: SetPoints, reading: Reading) -> None:
+        now = Measured(reading.cell_kpa, reading.back_kpa, reading.load_n, reading.displacement_mm)
+        interlock.follow(wanted, now, _TICK_S)
+        self._rig.apply(interlock.applied)
+        if causes := [*interlock.take_causes(), *self._rig.problems.values()]:
+            raise ClayhopError(causes[0].replace(" Resuming ramps it back.", ""))
 
     def jog(self, distance_mm: float, rate_mm_per_s: float | None = None) -> str:
         """Compression is positive. It stops short of the load limit, and may always move away from a limit."""
         limits = self.profile.limits
-        rate = min(rate_mm_per_s or math.inf, limits.max_frame_rate_mm_per_s)
+        rate = min(math.inf if rate_mm_per_s is None else rate_mm_per_s, limits.max_frame_rate_mm_per_s)
         if not rate > 0:
             raise ClayhopError("The rate must be above zero.", "The distance gives the direction.")
         start = last = reading = self.require_working()
+        interlock, wanted = self._interlock_for("frame", start)
+        if not math.isfinite(start.load_n + start.displacement_mm):
+            raise ClayhopError(
+                "No device reads the load and the displacement, so nothing could stop the frame.",
+                "Move it by its own controls, and watch its gauges.",
+            )
         end_mm = start.displacement_mm + distance_mm
         if abs(end_mm) > max(limits.max_travel_mm, abs(start.displacement_mm)):
             raise ClayhopError(
@@ -117,39 +137,40 @@ class IdleRig:
                 if sign * (reading.load_n + 3 * (reading.load_n - last.load_n)) >= limits.max_load_n:
                     remark = " Stopped short of max_load."
                     break
-                now = sign * min(rate, left_mm / _TICK_S)
-                self._command("frame", lambda frame, now=now: frame.drive(now, self._clock.now_s))
+                wanted.frame_set_mm_per_s = sign * min(rate, left_mm / _TICK_S)
+                self._let_out(interlock, wanted, reading)
                 last, reading = reading, self.require_working()
-                left_mm -= abs(now) * (reading.time_s - last.time_s)
+                moved_mm = abs(interlock.applied.frame_set_mm_per_s) * (reading.time_s - last.time_s)
+                left_mm -= moved_mm if moved_mm > _JOG_ARRIVED_MM / 10 else abs(wanted.frame_set_mm_per_s) * _TICK_S
         finally:
-            self._rig.command(self._roles.frame, lambda frame: frame.drive(0.0, self._clock.now_s))
+            interlock.stop_frame()
+            self._rig.apply(interlock.applied)
         moved_mm = self.read()[1].displacement_mm - start.displacement_mm
         return f"The frame moved {moved_mm:z.3f} mm." + remark if math.isfinite(moved_mm) else "The frame moved."
 
     def set_pressure(self, which: str, target_kpa: float) -> str:
         """Ramps at the rig's rate, and leaves the pump holding the pressure."""
-        limits, reading = self.profile.limits, self.require_working()
+        limits, reading, name = self.profile.limits, self.require_working(), f"{which}_set_kpa"
         most_kpa = getattr(limits, f"max_{which}_pressure_kpa")
         if not 0 <= target_kpa < most_kpa:
             raise ClayhopError(f"{target_kpa:g} kPa is beyond the rig.", f"Give 0 kPa or more, and below {most_kpa:g}.")
-        cell_kpa, back_kpa = (target_kpa, reading.back_kpa) if which == "cell" else (reading.cell_kpa, target_kpa)
-        if back_kpa - cell_kpa > max(reading.back_kpa - reading.cell_kpa, limits.min_sigma3_eff_kpa):
+        interlock, wanted = self._interlock_for(f"{which}_control", reading)
+        if not math.isfinite(reading.cell_kpa + getattr(reading, f"{which}_kpa")):
+            raise ClayhopError(f"No device reads the cell and {which} pressures, so it cannot be ramped from here.")
+        setattr(wanted, name, target_kpa)
+        if pressures_within(limits, wanted, interlock.ramped)[2]:
             raise ClayhopError(
-                "The back pressure would pass the cell pressure and blow up the membrane.",
+                "The back pressure would reach the cell pressure and blow up the membrane.",
                 "Raise the cell pressure first, or lower the back pressure first.",
             )
-        set_kpa = getattr(reading, f"{which}_kpa")
-        if not math.isfinite(set_kpa):
-            raise ClayhopError(f"No device reads the {which} pressure, so it cannot be ramped from here.")
-        most_step_kpa = self.profile.apparatus.pressure_rate_kpa_per_s * _TICK_S
         waited = 0
         while not self.cancelled.is_set() and waited < _PATIENCE_TICKS:
-            set_kpa = max(0.0, set_kpa + max(-most_step_kpa, min(most_step_kpa, target_kpa - set_kpa)))
-            self._command(f"{which}_control", lambda pump, set_kpa=set_kpa: pump.set_pressure(set_kpa))
-            found_kpa = getattr(self.require_working(), f"{which}_kpa")
-            at_target = math.isclose(set_kpa, target_kpa, abs_tol=1e-6)
-            if at_target and abs(found_kpa - target_kpa) < 1:
+            self._let_out(interlock, wanted, reading)
+            reading, set_kpa = self.require_working(), getattr(interlock.ramped, name)
+            found_kpa = getattr(reading, f"{which}_kpa")
+            if not interlock.on_the_way and abs(found_kpa - target_kpa) < 1:
                 break
-            waited += at_target or abs(found_kpa - set_kpa) > self.profile.safety.pressure_tolerance_kpa
+            if not interlock.on_the_way or abs(found_kpa - set_kpa) > self.profile.safety.pressure_tolerance_kpa:
+                waited += 1
         found_kpa = getattr(self.read()[1], f"{which}_kpa")
-        return f"The {which} pressure is set to {set_kpa:.1f} kPa, and reads {found_kpa:.1f}."
+        return f"The {which} pressure is set to {getattr(interlock.ramped, name):.1f} kPa, and reads {found_kpa:.1f}."

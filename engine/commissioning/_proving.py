@@ -26,7 +26,7 @@ PREPARATION = (
     "Mount a dummy in a membrane, with drains as for a test. A specimen would be ruined.",
     "Fill the cell, and flush the air out of the drain lines.",
     "Bring the piston to within half a millimetre of the cap, without touching it.",
-    "It takes about half an hour, 330 kPa and 400 N, and ends at the pressures that it found.",
+    "It takes about half an hour, 330 kPa and 400 N, and ends with the cell vented.",
 )
 _SOIL_LIKE_SHARE = 0.01
 
@@ -68,7 +68,9 @@ def prove_rig(
         try:
             while sequencer.state == "running" and not cancelled.is_set():
                 clock.tick(idle=False)
-                reading = sequencer.step(calibrate(clock.now_s, rig.read(), profile.calibrations), rig.problems)
+                reading = sequencer.step(
+                    calibrate(clock.now_s, rig.read(), profile.calibrations), rig.problems, clock.tick_s
+                )
                 if sequencer.interlock:
                     rig.apply(sequencer.interlock.applied)
                 tell(sequencer.stage.state.phase, reading)

@@ -11,6 +11,7 @@ from engine.metrology._behaviour import Pump
 from engine.metrology._line import RunningLine
 from engine.stages._live_test import LiveTest, StuckError
 from engine.stages._stage import Stage, StageState
+from engine.stages.control._pressures import SEATING_STRESS_KPA
 from store._columns import CHANNELS
 from store._stamps import now_utc
 from store.plans._plan import Dock
@@ -194,7 +195,9 @@ class ProvingStage(Stage[Dock, StageState]):
             yield
         yield from self._until(self.pressures.move_back, back_kpa)
         self._is_let_down = True
-        yield from self._until(self.pressures.move_cell, cell_kpa)
+        yield from self._until(
+            self.pressures.move_cell, max(cell_kpa, back_kpa + SEATING_STRESS_KPA) if back_kpa > 1 else cell_kpa
+        )
         self.set_points.drain_open = False
 
 

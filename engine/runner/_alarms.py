@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from store.runs._entries import Event
 
-ALARM_KINDS = ("fault", "interrupted", "restarted", "pressures_lost", "too_fast", "finished")
+ALARM_KINDS = ("fault", "interrupted", "restarted", "pressures_lost", "gap", "too_fast", "finished", "not_resumed")
 _LONGEST_S = 120.0
 
 
@@ -27,6 +27,14 @@ class Alarms:
             self._running.append((subprocess.Popen(arguments, stdin=subprocess.DEVNULL), time.monotonic()))
         except (OSError, ValueError) as error:
             self._failures.append(f"The alarm command could not be started: {error}.")
+
+    def wait(self) -> list[str]:
+        """For a command that is about to end. Gives the failures."""
+        failures = self.take_failures()
+        while self._running:
+            time.sleep(0.05)
+            failures += self.take_failures()
+        return failures
 
     def take_failures(self) -> list[str]:
         for process, started_s in self._running:

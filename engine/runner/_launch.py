@@ -7,21 +7,27 @@ import sys
 import time
 from collections.abc import Mapping
 
+from msgspec.structs import replace
+
 from engine.plans._check import check_plan
+from engine.plans._start import describe_found, is_under_pressure
+from engine.runner._logout import own_scope
+from engine.runner._ownership import require_free, require_no_other
 from engine.safety._readiness import judge_devices, require_ready
 from rig._clock import RealClock, parse_speed
 from rig._roles import calibrate
 from rig._serial_rig import SerialRig
 from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error
-from store._files import append_once
 from store._stamps import now_utc, software_version, user_name
 from store.plans._plan import Plan
 from store.profiles._profile import RigProfile
+from store.runs._claims import claim_rig, one_at_a_time, release, runner_lock_path
 from store.runs._commands import send_command, watching_only
 from store.runs._entries import Event, Reading
 from store.runs._event_log import encode_event
 from store.runs._folder import RunFolder
+from store.runs._kept_log import KeptLog
 from store.runs._locks import take_lock
 from store.runs._manifest import Manifest, Outcome
 
@@ -63,10 +69,23 @@ def create_run(
     events += [Event(0.0, "warning", warning) for warning in check.warnings]
     if not profile.roles:
         return store.create(manifest, events, rig_files)
-    with store.one_at_a_time():
+    with one_at_a_time():
         require_free(store, profile)
         require_working(profile)
-        return store.create(manifest, events, rig_files)
+        folder = store.create(manifest, events, rig_files)
+        claim_rig(profile, folder)
+    return folder
+
+
+def found_under_pressure(store: Store, profile: RigProfile) -> str:
+    """What a free rig still holds, in words; empty if it is vented or cannot be read from here."""
+    if not profile.roles:
+        return ""
+    require_free(store, profile)
+    found = require_working(profile)
+    if not is_under_pressure(found.cell_kpa, found.back_kpa):
+        return ""
+    return f"{describe_found(found.cell_kpa, found.back_kpa)}. The last specimen may not have been taken down."
 
 
 def require_working(profile: RigProfile) -> Reading:
@@ -75,14 +94,6 @@ def require_working(profile: RigProfile) -> Reading:
         reading = calibrate(0.0, rig.read(), profile.calibrations)
         require_ready(profile, judge_devices(profile, rig.problems_by_device, reading))
     return reading
-
-
-def require_free(store: Store, profile: RigProfile) -> None:
-    if other := store.unfinished_run_on(profile.name):
-        raise ClayhopError(
-            f"The rig '{profile.name}' holds the specimen of {other.folder.name}, which is {other.state}.",
-            "Let that run finish, or stop it.",
-        )
 
 
 def _take_over(folder: RunFolder) -> int:
@@ -100,28 +111,41 @@ def _take_over(folder: RunFolder) -> int:
     return lock
 
 
+def _take_rig(folder: RunFolder, profile: RigProfile) -> int:
+    """A lock that tells every store on this PC that the rig has a runner."""
+    with one_at_a_time():
+        home = folder.read_home()
+        require_no_other(profile, folder.path, home.run_id if home else "")
+        if (lock := take_lock(runner_lock_path(claim_rig(profile, folder)))) is None:
+            raise ClayhopError("The run already has a runner.", "Look at its status.")
+    return lock
+
+
 def start_runner(folder: RunFolder, speed: str) -> None:
-    """Returns once the runner has read the rig. It inherits the lock, so the run never looks abandoned."""
+    """Returns once the runner has read the rig. It inherits the locks, so the run never looks abandoned."""
     parse_speed(speed)
-    lock = _take_over(folder)
+    locks = [_take_over(folder)]
     try:
+        if (profile := folder.read_manifest().rig) and profile.roles:
+            locks.append(_take_rig(folder, profile))
         folder.commands_path.mkdir(exist_ok=True)
         folder.forget_pid()
         with folder.runner_log_path.open("ab") as log:
             subprocess.run(
-                [sys.executable, "-P", "-m", "engine.runner._main", str(folder.path.absolute()), speed],
+                [*own_scope(), sys.executable, "-P", "-m", "engine.runner._main", str(folder.path.absolute()), speed],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 cwd="/",
-                pass_fds=[lock],
+                pass_fds=locks,
                 start_new_session=True,
                 check=False,
             )
     except OSError as error:
         raise describe_os_error(error) from None
     finally:
-        os.close(lock)
+        for lock in locks:
+            os.close(lock)
     deadline_s = time.monotonic() + _START_TIMEOUT_S
     while (status := folder.read_status()).state != "interrupted" and time.monotonic() < deadline_s:
         if status.pid or status.state in ("finished", "stopped"):
@@ -131,12 +155,13 @@ def start_runner(folder: RunFolder, speed: str) -> None:
     raise ClayhopError(f"The runner did not start. {last_words}", f"See {folder.runner_log_path}.")
 
 
-def resume_run(folder: RunFolder, speed: str | None = None, *, unpause: bool = True) -> str:
+def resume_run(folder: RunFolder, speed: str | None = None, *, unpause: bool = True, this_copy: bool = False) -> str:
     """Goes on after a pause, a fault or an interruption. A fault outlasts a restart."""
     manifest = folder.read_manifest()
     if speed and manifest.rig:
         check_speed(speed, manifest.rig)
-    if folder.read_status(manifest).state != "interrupted":
+    state = folder.read_status(manifest).state
+    if state != "interrupted" and not (state == "copy" and this_copy):
         return send_command(folder, "resume", speed or "")
     start_runner(folder, speed or folder.read_status(manifest).speed or manifest.speed)
     status = folder.read_status()
@@ -144,6 +169,8 @@ def resume_run(folder: RunFolder, speed: str | None = None, *, unpause: bool = T
         raise ClayhopError(
             f"The runner is back, and the fault still stands. {status.fault}", "Resume again to clear it."
         )
+    if status.state == "paused" and status.refilling:
+        return f"The runner is back, and the {status.refilling} pump is still yours. Resume again when it is full."
     if status.state == "paused":
         return send_command(folder, "resume") if unpause else "The runner is back, and the run is still paused."
     return "Resumed with a new runner."
@@ -152,7 +179,7 @@ def resume_run(folder: RunFolder, speed: str | None = None, *, unpause: bool = T
 def stop_run(folder: RunFolder) -> str:
     """Ends a run for good, with or without a runner."""
     status = folder.read_status()
-    if status.state != "interrupted":
+    if status.state not in ("interrupted", "copy"):
         answer = send_command(folder, "stop")
         deadline_s = time.monotonic() + _START_TIMEOUT_S
         while folder.has_runner() and time.monotonic() < deadline_s:
@@ -161,8 +188,17 @@ def stop_run(folder: RunFolder) -> str:
     lock = _take_over(folder)
     try:
         text = "Stopped while it was interrupted."
-        append_once(folder.events_path, encode_event(Event(status.time_s, "command", text, user=user_name())))
-        folder.write_outcome(Outcome(state="stopped", reason=f"Stopped by {user_name()}.", at=now_utc()))
+        readings, events = KeptLog(folder.readings_path), KeptLog(folder.events_path)
+        for restoring in (*readings.restorings, *events.restorings):
+            events.append(encode_event(Event(status.time_s, "file_restored", restoring)))
+        events.append(encode_event(Event(status.time_s, "command", text, user=user_name())))
+        events.flush()
+        outcome = Outcome(state="stopped", reason=f"Stopped by {user_name()}.", at=now_utc())
+        folder.write_manifest(replace(folder.read_manifest(), outcome=outcome))
+        for log in (readings, events):
+            log.close(is_final=True)
+        if (home := folder.read_home()) and status.state != "copy":
+            release(home.run_id)
     except OSError as error:
         raise describe_os_error(error) from None
     finally:

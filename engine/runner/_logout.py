@@ -1,4 +1,4 @@
-"""Whether systemd would kill a runner started from here when its user logs out."""
+"""Keeps a runner alive when its terminal closes and its user logs out, or says that systemd will not allow it."""
 
 import contextlib
 import re
@@ -13,6 +13,7 @@ _SETTINGS = (
     "etc/systemd/logind.conf",
     "etc/systemd/logind.conf.d/*.conf",
 )
+_OWN_SCOPE = ("systemd-run", "--user", "--scope", "--quiet", "--collect")
 _ASK_LOGIND = "busctl get-property org.freedesktop.login1 /org/freedesktop/login1 org.freedesktop.login1.Manager"
 
 
@@ -27,17 +28,34 @@ def _kills_user_processes(root: Path) -> bool:
     return bool(values) and values[-1].lower() in ("yes", "true", "on", "1")
 
 
+def _place(root: Path) -> tuple[str, bool]:
+    """This process's control group, and whether its user's own systemd outlives their logins."""
+    try:
+        return (root / "proc/self/cgroup").read_text(), (root / "var/lib/systemd/linger" / user_name()).exists()
+    except OSError:
+        return "", False
+
+
+def own_scope(root: Path = Path("/")) -> tuple[str, ...]:
+    """What to start a runner with. Without linger, a scope would die at a logout that the login's own survives."""
+    group, lingers = _place(root)
+    if lingers or "/user@" in group:
+        with contextlib.suppress(OSError, subprocess.SubprocessError):
+            subprocess.run([*_OWN_SCOPE, "true"], capture_output=True, timeout=5, check=True)
+            return _OWN_SCOPE
+    return ()
+
+
 def logout_warning(root: Path = Path("/")) -> str:
     """Empty if the runner is safe."""
-    try:
-        group = (root / "proc/self/cgroup").read_text()
-        lingers = (root / "var/lib/systemd/linger" / user_name()).exists()
-        doomed = ("/user@" in group and not lingers) or ("/session-" in group and _kills_user_processes(root))
-    except OSError:
-        return ""
-    if not doomed:
-        return ""
-    return (
-        "On this PC, logging out kills the runner. Run `loginctl enable-linger` once, and start clayhop with "
-        "`systemd-run --user --scope clayhop`."
-    )
+    group, lingers = _place(root)
+    in_a_killed_login = "/session-" in group and _kills_user_processes(root)
+    if not lingers and ("/user@" in group or in_a_killed_login):
+        return "On this PC, logging out kills the runner. Run `loginctl enable-linger` once, before you start a run."
+    in_a_desktop_app = "/user@" in group and ".scope" in group
+    if (in_a_killed_login or in_a_desktop_app) and not own_scope(root):
+        return (
+            "Closing this terminal or logging out may kill the runner, because `systemd-run --user --scope` does not "
+            "work here. Mend that, or start the run from a login that systemd leaves alone."
+        )
+    return ""

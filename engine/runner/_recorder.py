@@ -6,15 +6,17 @@ import shutil
 
 import msgspec
 
+from engine.runner._checkpoint import Checkpoint
 from engine.runner._recovery import Moment, Saved
-from engine.runner._sequencer import Checkpoint, Sequencer
+from engine.runner._sequencer import Sequencer
 from rig._roles import Signals
 from store._columns import COLUMNS, encode_row
-from store._files import AppendLog, count_lines, replace_file
+from store._files import count_lines, replace_file
 from store._stamps import now_utc
 from store.runs._entries import Event, Reading, Status
 from store.runs._event_log import encode_event
 from store.runs._folder import RunFolder
+from store.runs._kept_log import KeptLog
 
 # A tick that comes a moment early is still the one that is due.
 _JITTER_S = 0.1
@@ -32,8 +34,8 @@ class Recorder:
 
     def __init__(self, folder: RunFolder, saved: Saved | None) -> None:
         self._folder = folder
-        self._readings = AppendLog(folder.readings_path)
-        self._events = AppendLog(folder.events_path)
+        self._readings = KeptLog(folder.readings_path)
+        self._events = KeptLog(folder.events_path)
         self._count = self._written_count = folder.count_readings()
         self._event_count = count_lines(folder.events_path)
         self._unsaved_events: list[Event] = []
@@ -47,7 +49,7 @@ class Recorder:
 
     def record(self, sequencer: Sequencer, reading: Reading, signals: Signals, *, regardless: bool) -> None:
         """A reading becomes a row when one is due, when it has changed, or when something happened."""
-        is_whole, last = reading is sequencer.reading, self._logged
+        is_whole, last = sequencer.senses.is_new, self._logged
         if not is_whole and sequencer.test.profile.waits_for_typing:
             return
         row = (
@@ -109,9 +111,14 @@ class Recorder:
         with contextlib.suppress(OSError):
             self._reserve_path.unlink()
 
-    def close(self) -> None:
+    def take_restorings(self) -> list[str]:
+        restorings = self._readings.restorings + self._events.restorings
+        self._readings.restorings, self._events.restorings = [], []
+        return restorings
+
+    def close(self, *, is_final: bool = False) -> None:
         with contextlib.suppress(OSError):
             self._reserve_path.unlink()
             self._readings.flush()
-        self._readings.close()
-        self._events.close()
+        self._readings.close(is_final=is_final)
+        self._events.close(is_final=is_final)

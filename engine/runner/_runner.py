@@ -7,8 +7,9 @@ import traceback
 
 from engine.runner._alarms import Alarms
 from engine.runner._commands import CommandHandler
+from engine.runner._keeper import FolderKeeper
 from engine.runner._recorder import Recorder
-from engine.runner._recovery import last_reading_s, read_saved
+from engine.runner._recovery import catch_up, last_row, read_saved
 from engine.runner._sequencer import Sequencer
 from rig._clock import Clock, parse_speed, uptime_s
 from rig._connect import connect, open_clock
@@ -31,13 +32,17 @@ _CLOCK_STEP_S = 5.0
 
 class Runner:
     def __init__(self, folder: RunFolder, speed: str, clock: Clock | None = None) -> None:
-        manifest = folder.read_manifest()
+        self._keeper = keeper = FolderKeeper(folder)
+        manifest, folder = keeper.manifest, keeper.folder
         if not (manifest.plan and manifest.rig):
             raise ClayhopError("This run was imported, so there is nothing to run.")
         self._folder, self._speed, self._profile = folder, speed, manifest.rig
-        saved = read_saved(folder)
+        saved = read_saved(RunFolder(keeper.path))
         self._recorder = Recorder(folder, saved)
-        left_s = max(saved.checkpoint.time_s, last_reading_s(folder)) if saved else 0.0
+        row, left_s = last_row(folder), 0.0
+        if saved:
+            left_s = max(saved.checkpoint.time_s, row.get("time_s", 0.0))
+            catch_up(saved.checkpoint, row)
         # A simulated specimen waits for its runner. A real one does not.
         waits = self._profile.simulator or (self._profile.emulator and self._profile.emulator.speed > 1)
         start_s = max(left_s, saved.moment.run_time_now_s()) if saved and not waits else left_s
@@ -46,16 +51,17 @@ class Runner:
         self._sequencer = Sequencer(
             manifest.plan, self._profile, self._clock.now_s, saved.checkpoint if saved else None
         )
-        self._commands = CommandHandler(self._sequencer, self._rig, folder.write_plan)
-        self._alarms = Alarms(self._profile.alarms.command, folder.name)
+        self._commands = CommandHandler(self._sequencer, self._rig, lambda plan: keeper.change_manifest(plan=plan))
+        self._alarms = Alarms(self._profile.alarms.command, keeper.path.name)
         self._attend_at_s = self._commit_at_s = self._checkpoint_at_s = 0.0
         self._wall_offset_s = time.time() - uptime_s()
         self.leave_because = ""
         if saved:
             gap_s = max(0.0, saved.moment.run_time_now_s() - (saved.moment.run_s if waits else left_s))
             text = f"A new runner took over, after a gap of {format_duration(gap_s)}."
-            self._sequencer.incidents.notice(self._clock.now_s, "restart", text, "restarted")
-            self._sequencer.test.events[-1].data = {"gap_s": round(gap_s, 1), "last_reading_s": left_s}
+            self._sequencer.incidents.notice(
+                self._clock.now_s, "restart", text, "restarted", gap_s=round(gap_s, 1), last_reading_s=left_s
+            )
 
     def run(self) -> None:
         """Returns when the run ends, or when `leave_because` is set; the run is then interrupted."""
@@ -82,7 +88,9 @@ class Runner:
         signals = rig.read()
         reading = calibrate(self._clock.now_s, signals, self._profile.calibrations)
         try:
-            reading = sequencer.step(reading, rig.problems, held_up=bool(rig.manual and rig.manual.holds_up_the_stage))
+            reading = sequencer.step(
+                reading, rig.problems, self._clock.tick_s, held_up=bool(rig.manual and rig.manual.holds_up_the_stage)
+            )
         except Exception as error:
             if sequencer.state != "faulted":
                 traceback.print_exc()
@@ -120,6 +128,7 @@ class Runner:
 
     def _commit(self) -> None:
         sequencer, wall_s = self._sequencer, time.monotonic()
+        self._mend_files()
         events, sequencer.test.events = sequencer.test.events, []
         self._recorder.log(events)
         self._commit_at_s = wall_s + _COMMIT_EVERY_S
@@ -134,19 +143,36 @@ class Runner:
         for event in events:
             self._alarms.raise_for(event)
 
+    def _mend_files(self) -> None:
+        sequencer, mended = self._sequencer, self._recorder.take_restorings()
+        try:
+            mended += self._keeper.mend()
+        except OSError as error:
+            self._recorder.give_up_reserve(error)
+            if isinstance(error, FileNotFoundError) and not self._keeper.path.exists():
+                self.leave_because = "the loss of its folder"
+        for text in mended:
+            sequencer.incidents.notice(sequencer.time_s, text.partition(" ")[0], text, "file_restored")
+
     def _leave(self) -> None:
         sequencer = self._sequencer
-        with contextlib.closing(self._recorder), contextlib.closing(self._rig), contextlib.closing(self._clock):
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._keeper.close)
+            stack.callback(lambda: self._recorder.close(is_final=self._keeper.manifest.outcome is not None))
+            stack.callback(self._rig.close)
+            stack.callback(self._clock.close)
             if sequencer.interlock:
                 sequencer.interlock.stop_frame()
                 self._rig.apply(sequencer.interlock.applied)
+                if not self._rig.problems:
+                    sequencer.senses.counters.frame_has_stopped()
             if sequencer.is_live:
                 text = f"Interrupted by {self.leave_because}: the frame is stopped and the pressures are held."
                 sequencer.test.log(sequencer.time_s, "interrupted", text)
             self._commit()
             if sequencer.state == "finished" or sequencer.state == "stopped":
                 reason = sequencer.end_reason or f"{sequencer.state.capitalize()} as its runner was cut off."
-                self._folder.write_outcome(Outcome(state=sequencer.state, reason=reason, at=now_utc()))
+                self._keeper.change_manifest(outcome=Outcome(state=sequencer.state, reason=reason, at=now_utc()))
             self._recorder.publish(self._status())
 
     def _status(self) -> Status:
@@ -162,6 +188,9 @@ class Runner:
             time_s=sequencer.time_s,
             speed=self._speed,
             fault=sequencer.fault,
+            later_faults=sequencer.incidents.causes[1:],
+            refilling=sequencer.refilling,
+            timer_runs=sequencer.timer_runs,
             notices=list(sequencer.test.conditions.notices.values()),
             instructions=manual.instructions() if manual else [],
             reading_due_in_s=sequencer.reading_due_s - sequencer.time_s if self._profile.typed_channels else None,

@@ -1,0 +1,51 @@
+"""Gives every interrupted run a runner, as at boot, when its devices may be slow to appear."""
+
+import time
+from collections.abc import Iterator
+
+from engine.runner._alarms import Alarms
+from engine.runner._launch import require_working, resume_run
+from store._catalog import Store
+from store._errors import ClayhopError
+from store.runs._entries import Event
+from store.runs._folder import RunFolder
+
+_RETRY_S = 3.0
+
+
+def _is_interrupted(folder: RunFolder) -> bool:
+    try:
+        return folder.read_status().state == "interrupted"
+    except (ClayhopError, OSError):
+        return False
+
+
+def _resume(folder: RunFolder, *, only_when_ready: bool) -> str:
+    profile = folder.read_manifest().rig
+    if only_when_ready and profile and profile.roles:
+        require_working(profile)
+    return resume_run(folder, unpause=False)
+
+
+def _raise_alarm(folder: RunFolder, error: ClayhopError) -> list[str]:
+    profile = folder.read_manifest().rig
+    alarms = Alarms(profile.alarms.command if profile else (), folder.name)
+    alarms.raise_for(Event(0.0, "not_resumed", f"The run could not be resumed. {error}"))
+    return alarms.wait()
+
+
+def resume_all(store: Store, patience_s: float) -> Iterator[tuple[RunFolder, bool, str]]:
+    """Each run, whether it goes on, and what there is to say. A rig that is missing holds up no other."""
+    waiting, deadline_s = list(filter(_is_interrupted, store.folders())), time.monotonic() + patience_s
+    while waiting:
+        is_last_try = time.monotonic() >= deadline_s
+        for folder in list(waiting):
+            try:
+                yield folder, True, _resume(folder, only_when_ready=patience_s > 0)
+            except ClayhopError as error:
+                if _is_interrupted(folder) and not is_last_try:
+                    continue
+                yield folder, False, " ".join([str(error), *_raise_alarm(folder, error)])
+            waiting.remove(folder)
+        if waiting:
+            time.sleep(max(min(_RETRY_S, deadline_s - time.monotonic()), 0.0))

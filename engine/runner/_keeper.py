@@ -1,0 +1,94 @@
+"""Keeps a live run's folder whole, whatever people do to it meanwhile."""
+
+import contextlib
+import os
+import time
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from store._errors import ClayhopError
+from store._schema import decode_table, encode_table
+from store.runs._claims import claim_rig, release
+from store.runs._folder import MANIFEST_FILE, RunFolder
+from store.runs._kept_log import describe_restoring, set_aside
+from store.runs._locks import take_lock
+from store.runs._manifest import Manifest
+
+# Old files in /var/tmp may be cleared away.
+_CLAIM_EVERY_S = 86400.0
+
+
+class FolderKeeper:
+    """`folder` goes by an open descriptor, so it follows a folder that is renamed or moved."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self.manifest = folder.read_manifest()
+        self.path = folder.path.resolve()
+        self._descriptor = os.open(folder.path, os.O_RDONLY | os.O_DIRECTORY)
+        self.folder = RunFolder(Path(f"/proc/self/fd/{self._descriptor}"))
+        self._home = folder.read_home()
+        self._manifest_stamp = self._stamp()
+        self._claimed_s = time.monotonic()
+        self._had_lock = folder.lock_path.exists()
+
+    def _stamp(self) -> tuple[int, int] | None:
+        with contextlib.suppress(FileNotFoundError):
+            found = (self.folder.path / MANIFEST_FILE).stat()
+            return found.st_ino, found.st_mtime_ns
+        return None
+
+    def change_manifest(self, **changes: object) -> None:
+        manifest = replace(self.manifest, **changes)
+        self.folder.write_manifest(manifest)
+        self.manifest, self._manifest_stamp = manifest, self._stamp()
+
+    def mend(self) -> list[str]:
+        """Says what had to be put back. The logs see to themselves."""
+        mended, folder = [], self.folder
+        if not os.fstat(self._descriptor).st_nlink:
+            if not self._home:
+                raise FileNotFoundError(2, "it was deleted")
+            self._make_again()
+            mended.append(
+                f"The run's folder was deleted or moved to another disk, and has been made again at {self.path}."
+            )
+        path = folder.path.resolve()
+        if (
+            self._home
+            and self.manifest.rig
+            and (path != self.path or time.monotonic() - self._claimed_s > _CLAIM_EVERY_S)
+        ):
+            claim_rig(self.manifest.rig, folder)
+            self._claimed_s = time.monotonic()
+        self.path = path
+        if self._stamp() != self._manifest_stamp:
+            mended += self._mend_manifest()
+        if self._had_lock and not folder.lock_path.exists():
+            take_lock(folder.lock_path)  # it is held until the process ends
+            folder.commands_path.mkdir(exist_ok=True)
+        return mended
+
+    def _make_again(self) -> None:
+        self.path.mkdir(exist_ok=True)
+        descriptor = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
+        os.dup2(descriptor, self._descriptor, inheritable=False)
+        os.close(descriptor)
+        self.folder.make_home(self._home.run_id if self._home else "")
+
+    def _mend_manifest(self) -> list[str]:
+        with contextlib.suppress(ClayhopError):
+            if self.folder.read_manifest() == self._as_read_back():
+                self._manifest_stamp = self._stamp()
+                return []
+        aside = set_aside(self.folder.path / MANIFEST_FILE)
+        self.change_manifest()
+        return [describe_restoring(MANIFEST_FILE, aside)]
+
+    def _as_read_back(self) -> Manifest:
+        return decode_table(encode_table(self.manifest), Manifest)
+
+    def close(self) -> None:
+        if self._home and self.manifest.outcome:
+            release(self._home.run_id)
+        os.close(self._descriptor)
