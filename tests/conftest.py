@@ -28,6 +28,7 @@ def store(tmp_path, monkeypatch):
     """An empty store, as the default one. Any runner that a test leaves in it is ended."""
     root = tmp_path / "runs"
     monkeypatch.setenv("CLAYHOP_RUNS", str(root))
+    monkeypatch.setenv("CLAYHOP_RIG_CLAIMS", str(tmp_path / "claims"))
     monkeypatch.chdir(tmp_path)
     store = Store(root)
     yield store

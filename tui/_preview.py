@@ -42,7 +42,7 @@ def describe_stage(stage: StageSpec) -> str:
             return f"Hold q{f' at {stage.deviator_kpa:.0f} kPa' if stage.deviator_kpa else ''}, {stage.drainage}"
         case RateSteps():
             return f"{stage.cuts} cuts from {format_quantity(stage.rate_mm_per_s, SPEED, 3)}"
-    return stage_kind(stage).capitalize()
+    return stage_kind(stage).replace("_", " ").capitalize()
 
 
 def preview_lines(check: PlanCheck) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from engine.commissioning._proving import Dummy, prove_rig
 from engine.commissioning._verdict import describe_proof
-from engine.runner._launch import require_free
+from engine.runner._ownership import require_free
 from rig.sim._soil import DUMMY_SOIL, make_simulation, simulation_files
 from store._catalog import Store
 from store.profiles._files import is_built_in, read_profile, save_proof, with_proof

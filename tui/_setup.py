@@ -1,5 +1,6 @@
 """Turns what an operator chose into a started run."""
 
+import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,13 +8,15 @@ from msgspec.structs import replace
 
 from engine.commissioning._idle_rig import IdleRig
 from engine.runner._launch import create_run, start_runner
+from engine.runner._ownership import holder_of
 from rig.sim._soil import Simulation, make_simulation, read_simulation, simulation_files
 from store._catalog import Store
 from store._errors import ClayhopError
 from store._toml import find_document, read_document
-from store.plans._plan import Plan
+from store.plans._plan import Plan, Specimen, TakeDown
 from store.profiles._files import read_profile
 from store.profiles._profile import RigProfile
+from store.runs._commands import send_command
 from store.runs._folder import RunFolder
 
 _DEMO_CONSOLIDATION_S = 7200.0
@@ -35,8 +38,8 @@ def load_profile(store: Store, name_or_path: str) -> RigProfile:
 def open_idle_rig(store: Store, name_or_path: str) -> IdleRig:
     path = find_profile(store, name_or_path)
     profile = read_profile(path)
-    if (run := store.unfinished_run_on(profile.name)) and run.is_live:
-        raise ClayhopError(f"The rig is busy: {run.folder.name} is {run.state} on it.", "Watch that run instead.")
+    if holder := holder_of(store, profile, only_live=True):
+        raise ClayhopError(f"The rig is busy with {holder}.", "Watch that run instead.")
     return IdleRig(profile, path)
 
 
@@ -71,6 +74,29 @@ class RunRequest:
         folder = self.create(store)
         start_runner(folder, folder.read_manifest().speed)
         return folder
+
+
+def take_down_request(store: Store, profile: RigProfile, specimen: Specimen | None = None) -> RunRequest:
+    """A run of its own, so that it too goes on without the terminal and leaves a record."""
+    if not profile.roles:
+        raise ClayhopError("A simulated specimen ends with its run, so there is nothing to take down.")
+    # The rig may have been calibrated since the run began.
+    with contextlib.suppress(ClayhopError):
+        profile = now if (now := load_profile(store, profile.name)).devices == profile.devices else profile
+    specimen = specimen or Specimen(name=profile.name, height_mm=80.0, diameter_mm=35.8)
+    plan = Plan(title="Take-down", specimen=replace(specimen, name=f"take-down {specimen.name}"), stages=(TakeDown(),))
+    return RunRequest(plan, profile)
+
+
+def take_down(store: Store, folder: RunFolder) -> RunFolder:
+    """Gives the run that does it: this one if it is live, or else a new one."""
+    manifest = folder.read_manifest()
+    if not (manifest.plan and manifest.rig):
+        raise ClayhopError("This run was imported, so there is nothing to take down.")
+    if manifest.outcome:
+        return take_down_request(store, manifest.rig, manifest.plan.specimen).start(store)
+    send_command(folder, "take_down")
+    return folder
 
 
 def demo_request(store: Store) -> RunRequest:

@@ -11,7 +11,7 @@ from store._text import plain
 from store._units import StressUnit, format_duration
 from store.profiles._profile import Calibration
 from store.runs._entries import Event, Status, curve_name
-from store.runs._manifest import Manifest
+from store.runs._manifest import TAKEN_DOWN, Manifest
 
 if TYPE_CHECKING:
     from engine.analysis.cfs._table import StrengthRow
@@ -44,9 +44,25 @@ def status_line(status: Status) -> str:
     return "  ".join(parts)
 
 
+def awaits_take_down(manifest: Manifest) -> bool:
+    """Whether a run left its specimen under pressure in a rig that outlasts it."""
+    return bool(
+        manifest.rig and manifest.rig.roles and manifest.outcome and not manifest.outcome.reason.startswith(TAKEN_DOWN)
+    )
+
+
+def fault_text(status: Status) -> str:
+    """The first cause, and the latest."""
+    if not status.later_faults:
+        return status.fault
+    return f"{status.fault}\nLATEST of {len(status.later_faults) + 1} causes: {status.later_faults[-1]}"
+
+
 def operator_text(status: Status) -> str:
     """What a manual rig needs from its operator now."""
     due_s = status.reading_due_in_s if status.pid else None
+    if status.refilling and status.pid:
+        return f"The drain is shut and the {status.refilling} pump is yours to refill. Resume when it is full."
     if status.instructions:
         return "DO NOW: " + " ".join(status.instructions)
     if due_s is None:

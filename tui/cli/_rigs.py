@@ -38,14 +38,16 @@ def _idle_rig(store: Store, rig: str) -> contextlib.closing["IdleRig"]:
 
 
 def list_rigs(*, store: TheStore) -> None:
-    """List the rigs: sim, and the profiles in the store's rigs/ folder."""
+    """List the rigs: the simulated ones, and the profiles in the store's rigs/ folder."""
+    from engine.runner._ownership import holder_of
+
     rows = []
     for name, path in store.rigs().items():
         try:
             profile = read_profile(path)
-            run = store.unfinished_run_on(profile.name)
-            kind = "simulated" if profile.simulator else "emulated" if profile.emulator else "real"
-            rows.append([plain(name), kind, plain(f"{run.folder.name} is {run.state}" if run else "free")])
+            kind = "emulated" if profile.emulator else "real"
+            kind = "simulated" if profile.simulator else kind
+            rows.append([plain(name), kind, plain(holder_of(store, profile).replace(", which", "") or "free")])
         except ClayhopError as error:
             rows.append([plain(name), "unusable", plain(str(error))])
     print_columns(rows)
@@ -218,6 +220,14 @@ def prove(
     print("\n".join(prove_and_save(store, rig, dummy, threading.Event(), tell_step)))
 
 
+def release(rig: RigName, /, *, store: TheStore) -> None:
+    """Free a rig from an unfinished run whose folder is gone for good."""
+    from engine.runner._ownership import release_rig
+    from tui._setup import load_profile
+
+    print(plain(release_rig(store, load_profile(store, rig))))
+
+
 def emulate(
     *,
     name: str = "emulated",
@@ -270,7 +280,7 @@ def emulate(
 
 def build_app() -> App:
     app = App(name="rig", help="Set up, check and emulate rigs.", version_flags=[])
-    for command in (example, ports, check, read, zero, calibrate, jog, pressure, prove, emulate):
+    for command in (example, ports, check, read, zero, calibrate, jog, pressure, prove, release, emulate):
         app.command(command)
     app.command(list_rigs, name="list")
     return app

@@ -5,7 +5,7 @@ import re
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 from cyclopts import Parameter
@@ -13,15 +13,16 @@ from cyclopts import Parameter
 from store._catalog import Store
 from store._errors import ClayhopError
 from store._text import plain
-from store._units import parse_plain_number
+from store._units import TIME, parse_plain_number, parse_quantity
 from store.runs._commands import send_command
 from store.runs._folder import RunFolder
-from tui._wording import RUN_LIST_HEADINGS, operator_text, origin_label, run_list_cells, status_line
+from tui._wording import RUN_LIST_HEADINGS, awaits_take_down, operator_text, origin_label, run_list_cells, status_line
 from tui.cli._common import (
     Flag,
     Json,
     RunName,
     TheStore,
+    confirm,
     open_run,
     print_columns,
     print_json,
@@ -67,6 +68,7 @@ def run(
     seed: int | None = None,
     name: str | None = None,
     wait: Flag = False,
+    yes: Flag = False,
     store: TheStore,
 ) -> int:
     """Start a plan, detached, and print its run folder.
@@ -87,8 +89,11 @@ def run(
         The specimen's name, in place of the plan's.
     wait
         Show progress, and exit 0 only if the run finishes.
+    yes
+        Do not ask before starting on a rig that is under pressure.
     """
     from engine.plans._check import check_plan
+    from engine.runner._launch import found_under_pressure
     from engine.runner._logout import logout_warning
     from tui._setup import RunRequest, load_plan, load_profile
 
@@ -103,6 +108,9 @@ def run(
         raise check.errors[-1].within(plan)
     for warning in filter(None, [*check.warnings, logout_warning()]):
         tell(f"Warning: {warning}")
+    if found := found_under_pressure(store, request.profile):
+        advice = f"`clayhop take-down --rig {rig}` lets it down. Otherwise the run first goes to its own pressures."
+        confirm([f"Warning: {found}", advice], "Start all the same?", yes=yes)
     folder = request.start(store)
     print_path(folder.path)
     tell(f"Started ({origin_label(folder.read_manifest())}). The run goes on without this terminal.")
@@ -120,6 +128,8 @@ def _wait_for(folder: RunFolder) -> int:
             if status.state == "faulted":
                 tell(f"Safe state. {status.fault}")
                 print("\a" if sys.stderr.isatty() else "", end="", file=sys.stderr)
+            if status.state in ("finished", "stopped"):
+                offer_take_down(folder)
             if status.state not in ("running", "paused"):
                 return 0 if status.state == "finished" else 1
             time.sleep(_WAIT_POLL_S)
@@ -148,6 +158,7 @@ def status(run: RunName, /, *, json: Json = False, store: TheStore) -> None:
                 "phase": progress.phase if progress else None,
                 "waiting_for": progress.timer.waiting_for if progress else None,
                 "fault": now.fault or None,
+                "later_faults": now.later_faults,
                 "notices": now.notices,
                 "instructions": now.instructions,
                 "reading_due_in_s": now.reading_due_in_s if now.pid else None,
@@ -158,7 +169,7 @@ def status(run: RunName, /, *, json: Json = False, store: TheStore) -> None:
         return
     print(plain(f"{folder.name} ({origin_label(manifest)}): {status_line(now)}"))
     if now.fault:
-        print(plain(f"Safe state. {now.fault}"))
+        print(plain(f"Safe state. {now.fault}"), *(plain(f"Then: {each}") for each in now.later_faults), sep="\n")
     elif progress and now.state == "running":
         print(f"Waiting for {progress.timer.waiting_for}.")
     for line in filter(None, [*(f"Notice: {notice}" for notice in now.notices), operator_text(now)]):
@@ -168,7 +179,7 @@ def status(run: RunName, /, *, json: Json = False, store: TheStore) -> None:
 
 
 def pause(run: RunName, /, *, store: TheStore) -> None:
-    """Stop the frame and hold the stresses."""
+    """Stop the frame and hold the pressures."""
     print(send_command(open_run(store, run), "pause"))
 
 
@@ -179,6 +190,8 @@ def resume(
     speed: str | None = None,
     wait: Flag = False,
     every: Annotated[bool, Parameter(name="--all", negative="")] = False,
+    patience: str = "0s",
+    this_copy: Flag = False,
     store: TheStore,
 ) -> int:
     """Go on after a pause, a fault or an interruption.
@@ -193,6 +206,10 @@ def resume(
         Show progress, and exit 0 only if the run finishes.
     every
         Give every interrupted run a runner, as at boot. Pauses and faults stay.
+    patience
+        With --all: how long to wait for a rig's ports and devices, like 15min.
+    this_copy
+        Go on from a copy of a run's folder, because the run itself is lost.
     """
     from engine.runner._launch import resume_run
     from engine.runner._logout import logout_warning
@@ -202,24 +219,24 @@ def resume(
     if warning := logout_warning():
         tell(f"Warning: {warning}")
     if not run:
-        return _resume_all(store)
-    folder = open_run(store, run)
-    print(resume_run(folder, speed), flush=True)
+        return _resume_all(store, parse_quantity(patience, TIME))
+    # Not open_run: the runner puts back a log that another program has spoilt.
+    folder = store.find(run)
+    print(resume_run(folder, speed, this_copy=this_copy), flush=True)
     return _wait_for(folder) if wait else 0
 
 
-def _resume_all(store: Store) -> int:
-    from engine.runner._launch import resume_run
+def _resume_all(store: Store, patience_s: float) -> int:
+    from engine.runner._boot import resume_all
 
-    failures = 0
-    for listing in store.list_runs():
-        if listing.state == "interrupted":
-            try:
-                print(plain(f"{listing.folder.name}: {resume_run(listing.folder, unpause=False)}"), flush=True)
-            except ClayhopError as error:
-                tell(f"{listing.folder.name}: {error}")
-                failures += 1
-    return int(failures > 0)
+    code = 0
+    for folder, goes_on, text in resume_all(store, patience_s):
+        if goes_on:
+            print(plain(f"{folder.name}: {text}"), flush=True)
+        else:
+            tell(f"{folder.name}: {text}")
+            code = 1
+    return code
 
 
 def service(*, store: TheStore) -> None:
@@ -254,7 +271,56 @@ def stop(run: RunName, /, *, store: TheStore) -> None:
     """End a run for good: the frame stops and the pressures are held."""
     from engine.runner._launch import stop_run
 
-    print(stop_run(open_run(store, run)))
+    folder = store.find(run)
+    print(stop_run(folder), flush=True)
+    offer_take_down(folder)
+
+
+def offer_take_down(folder: RunFolder) -> None:
+    if awaits_take_down(folder.read_manifest()):
+        tell(f"The rig still holds its pressures. To unload and vent it: clayhop take-down {folder.name}")
+
+
+def take_down(
+    run: str | None = None, /, *, rig: str | None = None, wait: Flag = False, yes: Flag = False, store: TheStore
+) -> int:
+    """Unload, free the piston, shut the drain and let the pressures down. A live run ends with it.
+
+    Parameters
+    ----------
+    run
+        The run whose specimen is in the cell.
+    rig
+        Or a rig with no run on it.
+    wait
+        Show progress, and exit 0 only once it is down.
+    yes
+        Do not ask first.
+    """
+    from tui import _setup
+
+    if bool(run) == bool(rig):
+        raise ClayhopError("Name one run, or give --rig.")
+    if run:
+        folder = open_run(store, run)
+        is_live = folder.read_status().pid is not None
+        confirm(["The test ends here, and cannot be resumed."] if is_live else [], "Take the specimen down?", yes=yes)
+        folder = _setup.take_down(store, folder)
+    else:
+        request = _setup.take_down_request(store, _setup.load_profile(store, rig or ""))
+        confirm([], "Take down whatever is in the rig?", yes=yes)
+        folder = request.start(store)
+    print_path(folder.path)
+    tell("Taking down. It goes on without this terminal.")
+    if wait:
+        _wait_for(folder)
+        return int(awaits_take_down(folder.read_manifest()) or folder.read_manifest().outcome is None)
+    return 0
+
+
+def refill(run: RunName, pump: Literal["back", "cell"] = "back", /, *, store: TheStore) -> None:
+    """Stop the frame, shut the drain and leave a pump to you. Resume when it is full."""
+    print(send_command(open_run(store, run), "refill", pump))
 
 
 def note(run: RunName, text: str, /, *, store: TheStore) -> None:

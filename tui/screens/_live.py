@@ -20,8 +20,9 @@ from store.plans._plan import stage_kind
 from store.runs._commands import Action, send_command
 from store.runs._entries import LIVE_STATES
 from tui._plan_draft import PlanDraft
+from tui._setup import take_down
 from tui._snapshot import Snapshot
-from tui._wording import event_cells, operator_text
+from tui._wording import awaits_take_down, event_cells, operator_text
 from tui.screens._dialogs import Confirmation, Notice, Prompt
 from tui.screens._entry import EntryDialog
 from tui.screens._forms import Form
@@ -39,19 +40,23 @@ _OFFERED_WHILE = {
     "extend": LIVE_STATES,
     "edit": LIVE_STATES,
     "enter": LIVE_STATES,
+    "refill": LIVE_STATES,
+    "take_down": (*LIVE_STATES, "finished", "stopped"),
     "stop": (*LIVE_STATES, "interrupted"),
 }
 
 
 class LiveScreen(RunScreen):
     HELP_TEXT = """\
-p  r     pause (frame stopped, σ1′ held) and resume
+p  r     pause (frame stopped, pressures held) and resume
 h        hop to the next level now
 t  d     take a point now; discard the latest point
 Enter    on a manual rig: confirm the instructions and type a reading
 a        clear the notices
 k  x  e  skip or extend this stage; edit its rate or the stages to come
 n        add a note to the event log
+f        refill a pump, with the drain shut
+w        take the specimen down: unload, shut the drain, vent
 s        stop the run for good, after a confirmation
 v        review: leave points out, choose strains, export
 """
@@ -66,6 +71,8 @@ v        review: leave points out, choose strains, export
         Binding("k", "skip", show=False),
         Binding("x", "extend", show=False),
         Binding("e", "edit", show=False),
+        Binding("f", "refill", show=False),
+        Binding("w", "take_down", show=False),
         Binding("n", "note", "Note"),
         Binding("s", "stop", "Stop"),
         Binding("v", "dismiss('review')", "Review"),
@@ -87,14 +94,20 @@ v        review: leave points out, choose strains, export
         return "1" if run.status.stage == "cfs" else "4"
 
     def state_text(self, run: Snapshot) -> str:
+        if awaits_take_down(run.manifest):
+            return (
+                f"{run.status.state.upper()}, with the pressures held. Press w to take the specimen down, v to review."
+            )
         return {
-            "paused": "PAUSED: the frame is stopped and the stresses are held. Press r to resume.",
+            "paused": "PAUSED: the frame is stopped and the pressures are held. Press r to resume.",
             "finished": "FINISHED. Press v to review, export and fill in the closing form.",
             "stopped": "STOPPED. Press v to review and export.",
         }.get(run.status.state, "")
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action == "steer" and not (self.run and self.run.status.stage == "cfs"):
+            return False
+        if action == "take_down" and self.run and not (self.run.status.pid or awaits_take_down(self.run.manifest)):
             return False
         return action not in _OFFERED_WHILE or bool(
             self.may_control and self.run and self.run.status.state in _OFFERED_WHILE[action]
@@ -186,6 +199,34 @@ v        review: leave points out, choose strains, export
         prompt = Prompt(f"Add a note ({self.origin})", "It goes into the event log with your name.", str.strip)
         if text := await self.app.push_screen_wait(prompt):
             self.action_send("note", text)
+
+    @work
+    async def action_refill(self) -> None:
+        def parse(text: str) -> str:
+            if text.strip().lower() not in ("back", "cell"):
+                raise ClayhopError("Type back or cell.")
+            return text.strip().lower()
+
+        explanation = "back or cell? The frame stops and the drain shuts until you resume."
+        if pump := await self.app.push_screen_wait(
+            Prompt(f"Refill a pump ({self.origin})", explanation, parse, "back")
+        ):
+            self.action_send("refill", pump)
+
+    @work
+    async def action_take_down(self) -> None:
+        lines = ["It is unloaded, the drain is shut, and the pressures are let down."]
+        if self.run and self.run.status.pid:
+            lines.append("The test ends here, and cannot be resumed.")
+        if not await self.app.push_screen_wait(Confirmation(f"Take the specimen down? ({self.origin})", lines)):
+            return
+        try:
+            folder = await asyncio.to_thread(take_down, self.store, self.folder)
+        except ClayhopError as error:
+            self.app.push_screen(Notice(f"Not done ({self.origin})", [str(error)]))
+            return
+        if folder != self.folder:
+            self.app.push_screen(LiveScreen(self.store, folder, folder.read_manifest(), self.preferences))
 
     @work
     async def action_stop(self) -> None:

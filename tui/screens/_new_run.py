@@ -12,6 +12,7 @@ from textual.screen import Screen
 from textual.widgets import Input, Select
 
 from engine.plans._check import PlanCheck, check_plan
+from engine.runner._launch import found_under_pressure
 from engine.runner._logout import logout_warning
 from rig._clock import parse_speed
 from rig.sim._soil import DEFAULT_SOIL, built_in_soils
@@ -22,7 +23,7 @@ from store.plans._plan import stage_kind
 from store.runs._folder import RunFolder
 from tui._plan_draft import PlanDraft
 from tui._preview import preview_lines
-from tui._setup import RunRequest, load_profile, usual_speed
+from tui._setup import RunRequest, load_profile, take_down_request, usual_speed
 from tui.screens._dialogs import Confirmation, Notice
 from tui.widgets._bars import KeyBar, Text, TitleBar
 from tui.widgets._field import Field, choice, text_input
@@ -176,6 +177,17 @@ class NewRunScreen(Screen[RunFolder | None]):
             *(f"Warning: {warning}" for warning in (*self._plan_check.warnings, logout_warning()) if warning),
         ]
         try:
+            if found := await asyncio.to_thread(found_under_pressure, self._store, request.profile):
+                question = Confirmation(
+                    "Take it down first?", [found, "With n, the new run goes to its own pressures."]
+                )
+                if (answer := await self.app.push_screen_wait(question)) is None:
+                    return
+                if answer:
+                    self.dismiss(
+                        await asyncio.to_thread(take_down_request(self._store, request.profile).start, self._store)
+                    )
+                    return
             if await self.app.push_screen_wait(Confirmation("Start this run?", lines)):
                 self.query_one("#verdict", Text).show("Starting the runner…")
                 self.dismiss(await asyncio.to_thread(request.start, self._store))

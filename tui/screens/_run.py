@@ -22,7 +22,7 @@ from store.runs._folder import RunFolder
 from store.runs._manifest import Manifest
 from tui._preferences import Preferences
 from tui._snapshot import Snapshot
-from tui._wording import operator_text, origin_label
+from tui._wording import fault_text, operator_text, origin_label
 from tui.screens._dialogs import Notice
 from tui.widgets._bars import Banner, KeyBar, TitleBar
 from tui.widgets._run_views import VIEWS, RunViews
@@ -43,7 +43,13 @@ q        quit; a live run goes on
 def _demands(status: Status) -> set[str]:
     """What there is to attend to; the bell rings when something is added."""
     by_hand = operator_text(status).startswith("DO NOW")
-    return {status.state, f"stage {status.stage}", *status.notices, *(["by hand"] if by_hand else [])}
+    return {
+        status.state,
+        f"stage {status.stage}",
+        *status.notices,
+        *status.later_faults,
+        *(["by hand"] if by_hand else []),
+    }
 
 
 class RunScreen(Screen[str | None]):
@@ -155,7 +161,9 @@ class RunScreen(Screen[str | None]):
         if run.method == "lag":
             lines.append("LAG METHOD: checked on simulation only. m goes back to the paper's curves.")
         if status.state == "faulted":
-            lines[0] = f"SAFE STATE: frame stopped, pressures held. {status.fault}"
+            lines[0] = f"SAFE STATE. {fault_text(status)}"
+        if status.state == "copy":
+            lines[0] = "A COPY of a run that had not ended. It can be read, but it cannot work the rig."
         if status.state == "interrupted":
             cause = last.text if last.kind == "interrupted" else "The runner was killed, or the PC went down."
             lines[0] = f"INTERRUPTED. {cause} On the live screen, r resumes the run."

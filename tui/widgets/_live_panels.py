@@ -29,12 +29,14 @@ def _stage_lines(run: Snapshot, unit: StressUnit) -> list[str]:
 
 
 def _timer_lines(status: Status) -> list[str]:
-    if status.state != "running" or not status.progress:
-        return ["No timer runs while the", f"run is {status.state}."]
+    if not (status.pid and status.progress):
+        return ["No timer is shown while", f"the run is {status.state}."]
+    if not status.timer_runs:
+        return ["The timer stands until", "the stage goes on."]
     timer = status.progress.timer
     waits = (("Elapsed", timer.elapsed_s), ("Shortest", timer.shortest_s), ("Longest", timer.longest_s))
     return [
-        "Waiting for",
+        "Waiting for" if status.state == "running" else "Still counting, for",
         timer.waiting_for,
         *(f"{name:9}{format_duration(wait_s)}" for name, wait_s in waits if wait_s is not None),
         f"{'Left':9}" + ("not known" if timer.left_s is None else f"~{format_duration(timer.left_s)}"),
