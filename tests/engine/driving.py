@@ -5,12 +5,21 @@ import time
 from engine.reporting._results import RunResults
 from engine.runner._runner import Runner
 from store.runs._commands import Command
+from store.runs._folder import RunFolder
 
 
 class Driver:
     def __init__(self, store, request, clock=None):
         self.folder = request.create(store)
         self.start(clock)
+
+    @classmethod
+    def of(cls, path):
+        """Takes over a run that is interrupted."""
+        driver = cls.__new__(cls)
+        driver.folder = RunFolder(path)
+        driver.start()
+        return driver
 
     def start(self, clock=None):
         self.runner = Runner(self.folder, "max", clock)
@@ -22,6 +31,14 @@ class Driver:
     def interrupt(self):
         self.runner.leave_because = "a test"
         self.runner.run()
+
+    def kill(self):
+        """What was not yet written is lost."""
+        runner = self.runner
+        for log in (runner._recorder._readings, runner._recorder._events):
+            log.close(is_final=False)
+        for held in (runner._rig, runner._clock, runner._keeper):
+            held.close()
 
     def run_for(self, duration_s):
         end_s = self.sequencer.time_s + duration_s
@@ -37,11 +54,13 @@ class Driver:
     def run_to_hop(self, count):
         self.run_until(lambda: self.progress.hop and self.progress.hop.hops >= count)
 
+    def obey(self, action, text="", sent_s=None, values=None):
+        sent_s = time.monotonic() if sent_s is None else sent_s
+        return self.runner.obey(Command("id", action, sent_s, text, "ann", values or {}))
+
     def command(self, action, text="", sent_s=None, values=None):
         """Whether the command was obeyed."""
-        obeyed = self.runner.obey(
-            Command("id", action, time.monotonic() if sent_s is None else sent_s, text, "ann", values or {})
-        )
+        obeyed = self.obey(action, text, sent_s, values)
         self.runner.tick()
         return obeyed
 

@@ -25,7 +25,7 @@ def test_a_short_campaign_of_kills(store):
 def test_an_event_that_missed_the_log_comes_back_from_the_checkpoint(store):
     driver = Driver(store, cfs_request(store))
     driver.run_to_hop(1)
-    driver.runner._recorder.close()
+    driver.kill()
     lines = driver.folder.events_path.read_bytes().splitlines(keepends=True)
     driver.folder.events_path.write_bytes(b"".join(lines[:-2]) + lines[-2][:20])
     driver.start()

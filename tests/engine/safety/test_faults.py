@@ -63,7 +63,9 @@ def assert_trips(driver, plant, words, within_s=120):
     driver.run_for(6)
     assert (plant._state.travel_mm, driver.sequencer.interlock.applied.back_set_kpa) == held
     assert words in status_after_a_tick(driver).fault
-    assert [words in event.text for event in driver.results.events if event.kind == "fault"] == [True]
+    faults = [event.text for event in driver.results.events if event.kind == "fault"]
+    assert [text.startswith("Safe state.") for text in faults] == [True] + [False] * (len(faults) - 1)
+    assert words in faults[0]
 
 
 def assert_latched_until_resumed(driver):
@@ -219,8 +221,24 @@ def test_one_spike_neither_moves_a_pump_nor_becomes_a_point(store, channel, size
 
 def test_a_pump_at_the_end_of_its_stroke(serial):
     rig, driver = serial
+    # While the pump runs, this bit is about its standby piston.
     rig.back_pump.cylinder_errors = 0x10
+    driver.run_for(30)
+    assert driver.sequencer.state == "running"
+    rig.back_pump.running = False
     assert_trips(driver, rig.plant, "end of its stroke")
+
+
+@pytest.mark.parametrize(("errors", "words"), [(0x04, "emergency stop"), (0, "stopped by itself")])
+def test_only_a_resume_starts_a_pump_that_has_stopped(serial, errors, words):
+    rig, driver = serial
+    rig.cell_pump.pump_errors, rig.cell_pump.running = errors, False
+    assert_trips(driver, rig.plant, words)
+    rig.cell_pump.pump_errors = 0
+    driver.run_for(30)
+    assert not rig.cell_pump.running
+    assert_latched_until_resumed(driver)
+    assert rig.cell_pump.running
 
 
 @pytest.mark.parametrize(
@@ -302,9 +320,7 @@ def test_an_error_in_a_stage_leads_to_the_safe_state(simulated, capsys):
 def test_a_dead_pc_stops_the_frame_and_a_new_runner_makes_no_jump(serial):
     rig, driver = serial
     driver.runner._commit()
-    driver.runner._rig.close()
-    driver.runner._clock.close()
-    driver.runner._recorder.close()
+    driver.kill()
     travel_mm, back_kpa = rig.plant._state.travel_mm, rig.back_pump.set_kpa
     with rig.lock:
         rig._advance(3600)

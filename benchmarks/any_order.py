@@ -1,0 +1,23 @@
+"""Random sequences of commands, faults, gaps and restarts: python -m benchmarks.any_order [SEQUENCES] [SEED]"""
+
+import sys
+
+from hypothesis import HealthCheck, seed, settings
+from hypothesis.stateful import run_state_machine_as_test
+
+from tests.engine.machine import Lab, forget_starting_points
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if sys.argv[1:] else 2000
+    long = settings(
+        max_examples=count,
+        stateful_step_count=30,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(HealthCheck),
+    )
+    try:
+        run_state_machine_as_test(seed(int(sys.argv[2]) if sys.argv[2:] else 1)(lambda: Lab()), settings=long)
+    finally:
+        forget_starting_points()
+    print(f"{count} sequences of up to 30 steps kept the five rules, and lost no row or point.")

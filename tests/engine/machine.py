@@ -1,0 +1,235 @@
+"""Draws commands, device faults, lost counts, gaps and restarts in any order, and holds the interlock's five rules.
+
+The runner, its files and the simulated rig are the product's. Every set point is judged as the rig receives it.
+"""
+
+import contextlib
+import math
+import shutil
+import tempfile
+from pathlib import Path
+from unittest.mock import patch
+
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
+from msgspec.structs import replace
+
+from engine.reporting._results import RunResults
+from rig._roles import CONTROLS
+from store._catalog import Store
+from store._columns import CHANNELS
+from store.runs._entries import points_from
+from tests.engine.driving import Driver
+from tests.engine.plans import CFS, CONSOLIDATE, EVERY_KIND, request_for
+
+_QUICK_CFS = {"rate": "0.1 mm/min", "levels": ["58 kPa", "45 kPa"], "longest_wait": "2 min", "between_points": "1 min"}
+_QUICK_CFS |= {"shortest_wait_down": "1 min", "shortest_wait_up": "1 min"}
+_STAGES = [
+    *EVERY_KIND[:2],
+    {**CONSOLIDATE, "effective_stress": "60 kPa", "duration": "10 min"},
+    {**CFS, **_QUICK_CFS, "end_strain": "0.8 %"},
+    *(
+        {**stage, "end_strain": f"{number} %"} if "end_strain" in stage else stage
+        for number, stage in enumerate(EVERY_KIND[3:], 1)
+    ),
+    {"kind": "take_down"},
+]
+_ACTIONS = ("pause", "resume", "skip", "hop", "take_point", "discard_point", "acknowledge", "take_down", "note")
+# A set point that is taken from a gauge carries the gauge's noise, its offset and the trim of that.
+_FOUND_WITHIN_KPA = 12.0
+_TICKS_TO_SHUT = 3
+_starts = {}
+
+
+def _starting_points(rig):
+    """A copy of one run's folder from within each of its stages."""
+    if rig not in _starts:
+        keeper = tempfile.TemporaryDirectory()
+        store, copies = Store(Path(keeper.name)), []
+        driver = Driver(store, request_for(store, *_STAGES, rig=rig))
+        while driver.sequencer.is_live:
+            assert driver.sequencer.state == "running", driver.sequencer.fault
+            driver.runner._commit()
+            copies.append(shutil.copytree(driver.folder.path, Path(keeper.name, f".{len(copies)}")))
+            index, end_s = driver.sequencer.stage_index, driver.sequencer.time_s + 450
+            driver.run_until(
+                lambda index=index, end_s=end_s, it=driver.sequencer: (
+                    it.stage_index != index or it.time_s > end_s or it.state != "running"
+                )
+            )
+        driver.interrupt()
+        _starts[rig] = keeper, copies
+    return _starts[rig][1]
+
+
+def forget_starting_points():
+    while _starts:
+        _starts.popitem()[1][0].cleanup()
+
+
+class Lab(RuleBasedStateMachine):
+    def __init__(self):
+        super().__init__()
+        self._stack = contextlib.ExitStack()
+        self._root = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
+        self._stack.enter_context(patch("os.fsync"))
+        self.driver, self.unread, self.acknowledged = None, set(), (b"", b"", [])
+
+    @initialize(rig=st.sampled_from(["sim", "sim-ordinary"]), place=st.integers(0, 999))
+    def start(self, rig, place):
+        copies = _starting_points(rig)
+        self.driver = Driver.of(shutil.copytree(copies[place % len(copies)], self._root / "run"))
+        self._attach()
+
+    def _attach(self):
+        plant = self.plant = self.driver.runner._rig
+        self.heard, self.unconfined_ticks, self.was_faulted = plant._set_points, 0, False
+        read, apply = plant.read, plant.apply
+
+        def read_what_can_be():
+            self.signals = read()._replace(**dict.fromkeys(self.unread, math.nan))
+            return self.signals
+
+        def judge_and_apply(set_points):
+            self._judge(set_points)
+            apply(set_points)
+            self.heard = plant._set_points
+
+        plant.read, plant.apply = read_what_can_be, judge_and_apply
+
+    def _judge(self, told):
+        sequencer, state, heard = self.driver.sequencer, self.plant._state, self.heard
+        profile, dark = sequencer.test.profile, self.plant.breakage.dark
+        limits, is_faulted = profile.limits, sequencer.state == "faulted"
+        # 1. A cell pressure that cannot be seen is given the patience of any silent sensor.
+        is_unconfined = told.drain_open and heard.drain_open and state.back_kpa > state.cell_kpa + _FOUND_WITHIN_KPA
+        is_seen = "cell" not in self.unread or is_faulted
+        self.unconfined_ticks = self.unconfined_ticks + 1 if is_unconfined and is_seen else 0
+        assert self.unconfined_ticks <= _TICKS_TO_SHUT
+        # 2.
+        most_kpa = 1.05 * profile.apparatus.pressure_rate_kpa_per_s * self.driver.runner._clock.tick_s + 0.2
+        for pump in ("cell", "back"):
+            if f"{pump}_control" in told.left_alone | dark:
+                continue
+            set_kpa, is_idle = getattr(told, f"{pump}_set_kpa"), f"{pump}_control" in state.idle_pumps
+            is_ramp = abs(set_kpa - getattr(heard, f"{pump}_set_kpa")) <= most_kpa and not is_idle
+            is_found = abs(set_kpa - getattr(state, f"{pump}_kpa")) <= most_kpa + _FOUND_WITHIN_KPA
+            is_let_down = pump == "back" and set_kpa < heard.back_set_kpa and not told.drain_open
+            assert is_ramp or is_found or is_let_down
+            if is_faulted and self.was_faulted:
+                assert not is_idle and (set_kpa <= getattr(heard, f"{pump}_set_kpa") + 1e-9)
+        if is_faulted and self.was_faulted:
+            assert heard.drain_open or not told.drain_open or "valve" in told.left_alone
+        # 3.
+        if told.frame_set_mm_per_s:
+            assert sequencer.state == "running" and math.isfinite(self.signals.load + self.signals.displacement)
+        # 4.
+        assert 0 <= told.cell_set_kpa <= limits.max_cell_pressure_kpa
+        assert 0 <= told.back_set_kpa <= limits.max_back_pressure_kpa
+        assert abs(told.frame_set_mm_per_s) <= limits.max_frame_rate_mm_per_s
+        assert abs(state.travel_mm) <= limits.max_travel_mm
+        self.was_faulted = is_faulted
+
+    def _tick(self, count):
+        runner = self.driver.runner
+        for _ in range(count):
+            if self.driver.sequencer.is_live:
+                # The PC's own clock must not decide anything, or a sequence could not be played again.
+                runner._attend_at_s = runner._commit_at_s = math.inf
+                runner.tick()
+        assert "An error in clayhop" not in " ".join(self.driver.sequencer.incidents.causes)
+
+    @rule(count=st.sampled_from([1, 2, 5, 15, 60, 200]))
+    def wait(self, count):
+        self._tick(count)
+
+    @rule(action=st.sampled_from(_ACTIONS))
+    def command(self, action, text=""):
+        if self.driver.sequencer.is_live:
+            self.driver.obey(action, text)
+            self.was_faulted &= self.driver.sequencer.state == "faulted"
+            self._tick(1)
+
+    @rule(pump=st.sampled_from(["cell", "back"]), drawn_mm3=st.sampled_from([0.0, 20_000.0]))
+    def refill(self, pump, drawn_mm3):
+        self.command("refill", pump)
+        if self.driver.sequencer.refilling == "back":
+            self.plant._state.volume_zero_mm3 += drawn_mm3
+
+    @rule(amount=st.sampled_from(["1 h", "1 %", "100 kPa", "5 MPa", "39 %"]))
+    def extend(self, amount):
+        self.command("extend", amount)
+
+    @rule(role=st.sampled_from(CONTROLS[:3]), bleed_s=st.sampled_from([5.0, 60.0, math.inf]), count=st.integers(1, 15))
+    def cut_power(self, role, bleed_s, count):
+        self.plant.breakage = replace(self.plant.breakage, dark=self.plant.breakage.dark | {role}, bleed_s=bleed_s)
+        self._tick(count)
+
+    @rule(channel=st.sampled_from(CHANNELS))
+    def lose_a_sensor(self, channel):
+        self.unread.add(channel)
+        self._tick(1)
+
+    @rule(what=st.sampled_from(["frame_stalled", "cell_stuck", "back_stuck"]))
+    def jam(self, what):
+        self.plant.breakage = replace(self.plant.breakage, **{what: True})
+
+    @rule(resume=st.booleans())
+    def mend(self, resume):
+        self.plant.breakage, self.unread = type(self.plant.breakage)(), set()
+        self._tick(4)
+        if resume:
+            self.command("resume")
+
+    @rule()
+    def lose_the_count_of_travel(self):
+        self.plant._state.displacement_zero_mm = self.plant._state.travel_mm
+
+    @rule(gap_s=st.sampled_from([20.0, 200.0]))
+    def sleep(self, gap_s):
+        """The frame's drive stops by itself, as one that takes short moves does."""
+        self.plant._set_points.frame_set_mm_per_s = 0.0
+        self.driver.runner._clock.now_s += gap_s
+        self._tick(1)
+
+    @rule(is_killed=st.booleans())
+    def restart(self, is_killed):
+        if not self.driver.sequencer.is_live:
+            return
+        breakage = self.plant.breakage
+        if is_killed:
+            self.driver.kill()
+        else:
+            self.driver.interrupt()
+        self.driver.start()
+        self._attach()
+        self.plant.breakage = breakage
+        self._tick(1)
+
+    @invariant()
+    def nothing_that_was_acknowledged_is_lost(self):
+        if not self.driver:
+            return
+        folder, (rows, events, points) = self.driver.folder, self.acknowledged
+        now = folder.readings_path.read_bytes(), folder.events_path.read_bytes()
+        assert now[0].startswith(rows) and now[1].startswith(events)
+        assert now[0].count(b"\n") - 1 >= folder._last_status().readings
+        if now[1] != events:
+            self.events = RunResults(folder).events
+        numbers = [point.number for point in points_from(self.events)]
+        assert numbers == list(range(1, self.driver.sequencer.test.conditions.points_taken + 1))
+        assert numbers[: len(points)] == points
+        self.acknowledged = (*now, numbers)
+        self._every_cause_is_logged_in_order()
+
+    def _every_cause_is_logged_in_order(self):
+        sequencer = self.driver.sequencer
+        causes = sequencer.incidents.causes
+        assert bool(causes) == (sequencer.state == "faulted") or not sequencer.is_live
+        logged = [event.text for event in self.events if event.kind == "fault"]
+        assert all(map(str.endswith, logged[len(logged) - len(causes) :], causes)) and len(logged) >= len(causes)
+
+    def teardown(self):
+        with self._stack:
+            if self.driver:
+                self.driver.kill()
