@@ -8,6 +8,7 @@ import importlib.util
 import io
 import json
 import math
+import os
 import sys
 from unittest.mock import patch
 
@@ -54,7 +55,7 @@ def run_test(model, rig, folder, plan_edits=None, profile_edits=None, resumes=0)
     """One CFS test, judged by the model. An operator resumes up to `resumes` faults, a minute after each."""
     store, profile = Store(folder / "runs"), write_profile(model, folder, profile_edits)
     plan = model.write_plan(folder, rig.specimen.soil, plan_edits or {})
-    with wired_to(rig):
+    with wired_to(rig), patch.dict(os.environ, CLAYHOP_RIG_CLAIMS=str(folder / "claims")):
         run = RunRequest(load_plan(store, str(plan)), load_profile(store, str(profile)), speed="max").create(store)
         runner = Runner(run, "max")
         sequencer, resume_at_s = runner._sequencer, math.inf

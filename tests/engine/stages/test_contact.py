@@ -98,7 +98,7 @@ def test_a_specimen_that_swells_against_the_parked_piston_is_freed(store):
     plant._state.travel_mm += rig.simulator.piston_gap_mm + 80 - plant._specimen._unsheared_height_mm - 0.02
     driver.run_until(lambda: loads_n.append(plant._specimen.load_n) or driver.sequencer.state != "running")
     assert 2 < max(loads_n) < 25 and loads_n[-1] == 0
-    assert "met the parked piston" in driver.finish().status.notices[0]
+    assert "met the parked piston" in driver.finish().status.notices[-1]
 
 
 def test_a_drifting_load_cell_is_not_taken_for_a_swelling_specimen(store):

@@ -4,6 +4,8 @@ import contextlib
 import os
 import subprocess
 import sys
+import threading
+import time
 import tomllib
 from pathlib import Path
 
@@ -13,6 +15,10 @@ from pymodbus.client import ModbusSerialClient
 from pytrinamic.connections.serial_tmcl_interface import SerialTmclInterface
 from pytrinamic.modules import TMCM1260
 
+from rig._clock import RealClock
+from rig._serial_rig import SerialRig
+from rig.drivers._line import SerialLine
+from store.profiles._devices import TextSpec
 from tests.support import wait_until
 from tui._setup import load_profile
 
@@ -87,6 +93,48 @@ def test_the_wrong_word_order_is_caught_before_any_write(clayhop, store, emulate
     rig.back_pump._high_first = False
     assert "word_order" in clayhop("rig", "check", "emulated").out
     assert rig.back_pump._settings[29] == 0
+
+
+@pytest.mark.parametrize(
+    ("errors", "stopping_bits", "warning_bits"),
+    [
+        ("cylinder_errors", (0x1, 0x2, 0x8, 0x40, 0x80, 0x100, 0x200), (0x10, 0x20)),
+        ("pump_errors", (0x1, 0x2, 0x4, 0x8, 0x10, 0x100, 0x200, 0x10000, 0x100000), (0x20, 0x40)),
+    ],
+)
+def test_each_bit_that_stops_a_vindum_pump_is_an_error(store, emulate, errors, stopping_bits, warning_bits):
+    rig = emulate()
+    with contextlib.closing(SerialRig(load_profile(store, "emulated"), RealClock(0.0, 1.0))) as reader:
+        for bit in (*stopping_bits, *warning_bits):
+            setattr(rig.back_pump, errors, bit)
+            reader.read()
+            assert ("back_pump" in reader.problems) == (bit in stopping_bits)
+
+
+def test_the_time_out_leaves_room_for_a_long_reply_on_a_slow_line():
+    master, slave = os.openpty()
+
+    def trickle():
+        os.read(master, 9)
+        for _ in range(12):
+            os.write(master, b"0123")
+            time.sleep(0.05)
+
+    device = threading.Thread(target=trickle)
+    device.start()
+    with contextlib.closing(SerialLine(TextSpec(port=os.ttyname(slave), baud=300), paced=False)) as line:
+        assert len(line.ask(b"?", lambda received: received if len(received) == 48 else None, 0.3)) == 48
+    device.join()
+    os.close(master)
+    os.close(slave)
+
+
+def test_a_jog_needs_a_device_that_reads_the_load(clayhop, store, emulate):
+    rig = emulate()
+    path = store.rigs()["emulated"]
+    path.write_text(path.read_text().replace('load = "bridge.value"', 'load = "manual"'))
+    assert "nothing could stop the frame" in clayhop("rig", "jog", "emulated", "1mm").err
+    assert rig.frame.position == 0
 
 
 def test_zeroing_and_calibration_are_saved_beside_the_profile(clayhop, store, emulate):

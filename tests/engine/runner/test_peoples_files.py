@@ -1,0 +1,115 @@
+"""People open, save, copy, move and delete a run's files, also while it is live."""
+
+import codecs
+import errno
+import fcntl
+import os
+import shutil
+
+import numpy as np
+import pytest
+
+from store._errors import ClayhopError
+from store.runs._folder import RunFolder
+from store.runs._locks import take_lock
+from tests.engine.driving import Driver
+from tests.support import cfs_request, wait_until
+
+
+def as_a_spreadsheet_saves_it(path):
+    draft = path.with_name("draft")
+    draft.write_bytes(codecs.BOM_UTF8 + path.read_bytes().replace(b"\n", b"\r\n"))
+    draft.replace(path)
+
+
+def cut_short_in_place(path):
+    os.truncate(path, path.stat().st_size // 2)
+
+
+@pytest.fixture
+def live(store):
+    driver = Driver(store, cfs_request(store, consolidation_s=60.0, end_strain_pct=0.05))
+    driver.run_for(200)
+    driver.runner._commit()
+    return driver
+
+
+@pytest.mark.parametrize("name", ["readings.csv", "events.jsonl", "run.toml"])
+@pytest.mark.parametrize("touch", [as_a_spreadsheet_saves_it, cut_short_in_place, os.unlink])
+@pytest.mark.parametrize("has_runner", [True, False])
+def test_a_live_runs_file_is_put_back_and_their_copy_is_kept(live, name, touch, has_runner):
+    if name == "run.toml" and not has_runner and touch is not as_a_spreadsheet_saves_it:
+        live.interrupt()
+        touch(live.folder.path / name)
+        with pytest.raises(ClayhopError, match=r"run\.toml"):
+            live.start()
+        return
+    if not has_runner:
+        live.interrupt()
+    path = live.folder.path / name
+    before = path.read_bytes()
+    touch(path)
+    theirs = path.read_bytes() if path.exists() else None
+    if not has_runner:
+        live.start()
+    run = live.finish()
+    assert (run.status.state, run.damage) == ("finished", [])
+    assert np.diff(run.readings()["time_s"]).max() <= 6
+    assert name == "run.toml" or path.read_bytes().startswith(before)
+    if name != "run.toml" and touch is as_a_spreadsheet_saves_it:
+        assert [aside.read_bytes() for aside in run.folder.path.glob("*.saved-by-hand-1.*")] == [theirs]
+        assert any(event.kind == "file_restored" and name in event.text for event in run.events)
+    assert not list(run.folder.path.glob(".*.twin"))
+
+
+def test_a_finished_run_that_was_saved_again_opens_or_says_why_not(clayhop, live):
+    folder = live.finish().folder
+    before = clayhop("summary", folder.path, "--json").json
+    for name in ("readings.csv", "events.jsonl", "run.toml"):
+        as_a_spreadsheet_saves_it(folder.path / name)
+    assert clayhop("summary", folder.path, "--json").json == before
+    text = folder.readings_path.read_text()
+    for content, words in ((text.replace(",", ";").encode(), "semicolons"), (text.encode("utf-16"), "UTF-16")):
+        folder.readings_path.write_bytes(content)
+        assert words in clayhop("summary", folder.path).err
+
+
+def test_a_live_run_follows_its_folder_when_that_is_renamed(live):
+    live.folder = RunFolder(live.folder.path.rename(live.folder.path.with_name("renamed")))
+    assert live.finish().status.state == "finished"
+
+
+def test_a_lock_is_taken_as_nfs_wants_it_or_refused_with_the_cause(tmp_path, monkeypatch):
+    def flock_on_nfs(descriptor, _operation):
+        if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+            raise OSError(errno.EBADF, "Bad file descriptor")
+
+    def no_locks(_descriptor, _operation):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", flock_on_nfs)
+    os.close(take_lock(tmp_path / "lock"))
+    monkeypatch.setattr(fcntl, "flock", no_locks)
+    with pytest.raises(ClayhopError, match="No locks available"):
+        take_lock(tmp_path / "lock")
+
+
+def test_no_copy_move_or_second_store_frees_or_steals_a_rig(clayhop, store, emulate, tmp_path):
+    emulate(speed=20.0)
+    path = RunFolder(store.root / clayhop("run", "cfs", "--rig", "emulated").folder).path
+    shutil.copytree(path, path.with_name("backup"), ignore=shutil.ignore_patterns(".*"))
+    assert clayhop("status", "backup", "--json").json["state"] == "copy"
+    assert clayhop("resume", "--all").out == ""
+    assert "is a copy" in clayhop("resume", "backup").err
+    assert "holds the specimen" in clayhop("resume", "backup", "--this-copy").err
+    renamed = tmp_path / "another name.toml"
+    renamed.write_text(store.rigs()["emulated"].read_text().replace('name = "emulated"', 'name = "other"'))
+    assert "holds the specimen" in clayhop("run", "cfs", "--rig", renamed, "--runs", tmp_path / "second").err
+    shutil.rmtree(path.with_name("backup"))
+    moved = path.rename(store.root / ".out of sight")
+    try:
+        assert "holds the specimen" in clayhop("run", "cfs", "--rig", "emulated").err
+        assert "Stop that run" in clayhop("rig", "release", "emulated").err
+    finally:
+        assert clayhop("stop", moved).code == 0
+    wait_until(lambda: "free" in clayhop("rig", "list").out.splitlines()[-1])
