@@ -19,6 +19,7 @@ from store._catalog import Store
 from tui._proving import prove
 
 MIXES = ("typical+far_pore", "typical+uplift+friction")
+CUT_FIGURES = ("true_end_strain_pct", "c_error_kpa", "least_sigma3_eff_kpa", "largest_set_rise_kpa")
 # A run cannot tell these from the soil's own behaviour.
 TO_PROVE = ("leak", "compliance", "typical")
 # In the order of the model's Soil: strains, c, φ, consolidation stress, levels, modulus and half-time.
@@ -64,7 +65,7 @@ def measure(job):
         if is_proved:
             prove_first(model, flaws, seed, Path(folder))
         rig = model.Rig(model.Soil(*SOILS[soil]) if soil else model.KAOLINITE, flaws, seed)
-        return dataclasses.asdict(run_test(model, rig, Path(folder)))
+        return dataclasses.asdict(run_test(model, rig, Path(folder), resumes=2 if flaws.power_cut else 0))
 
 
 def summarise(name, results):
@@ -83,9 +84,20 @@ def summarise(name, results):
     )
 
 
+def summarise_cut(name, results):
+    columns = {key: np.array([each[key] for each in results]) for key in ("state", *CUT_FIGURES)}
+    end_pct, cohesion_kpa, stress_kpa, step_kpa = (columns[key] for key in CUT_FIGURES)
+    print(
+        f"| {name} | {np.count_nonzero(columns['state'] == 'finished')}/{len(results)} | {abs(end_pct - 4).max():.2f} "
+        f"| {abs(cohesion_kpa).max():.2f} | {stress_kpa.min():.0f} | {step_kpa.max():.1f} |",
+        flush=True,
+    )
+
+
 if __name__ == "__main__":
     path, seeds = sys.argv[1], range(1, 1 + int(sys.argv[2] if sys.argv[2:] else 3))
-    cases = [(case, "", False) for case in (*load_model(path).CASES, *MIXES) if not case.startswith("cut_")]
+    cuts = [case for case in load_model(path).CASES if case.startswith("cut_")]
+    cases = [(case, "", False) for case in (*load_model(path).CASES, *MIXES) if case not in cuts]
     cases += [(case, "", True) for case in TO_PROVE] + [("typical+far_pore+uplift", soil, False) for soil in SOILS]
     print("| case | finished | end strain off, % | c, kPa | φ, ° | held: c, φ | c's interval, kPa | wrong, unflagged |")
     with ProcessPoolExecutor() as pool:
@@ -93,4 +105,8 @@ if __name__ == "__main__":
         for case, soil, is_proved in cases:
             everything += (results := [next(found) for _ in seeds])
             summarise(", ".join(filter(None, (case, soil, "proved" if is_proved else ""))), results)
-    summarise("all", everything)
+        summarise("all", everything)
+        print("| case | finished | end strain off, % | c, kPa | least σ3′, kPa | largest step up, kPa |")
+        found = pool.map(measure, [(path, case, "", False, seed) for case in cuts for seed in seeds])
+        for case in cuts:
+            summarise_cut(case, [next(found) for _ in seeds])
