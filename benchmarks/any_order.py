@@ -2,7 +2,7 @@
 
 import sys
 
-from hypothesis import HealthCheck, seed, settings
+from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from tests.engine.machine import Lab, forget_starting_points
@@ -14,6 +14,7 @@ if __name__ == "__main__":
         stateful_step_count=30,
         deadline=None,
         database=None,
+        phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
     try:

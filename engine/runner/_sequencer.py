@@ -250,9 +250,9 @@ class Sequencer:
         if not self.interlock:
             self.interlock = Interlock(test.profile, test.rig, wanted, is_guarding=self._start.is_guarding)
             self.interlock.not_ours = frozenset([f"{self.refilling}_control"] if self.refilling else [])
-            if self.state == "faulted":
-                self.interlock.let_go(PUMPS)
-        if self.state != "faulted" and not self.refilling:
+        if self.state == "faulted" or self.refilling:
+            self.interlock.let_go(PUMPS)
+        else:
             self._adopt_pressures(self.interlock, is_new_run=is_new_run)
         away_s, self._away_s = self._away_s or 0.0, None
         if not (self.stage.goes_on_unattended and self.timer_runs):

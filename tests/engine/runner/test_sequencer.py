@@ -365,6 +365,12 @@ def test_a_pump_is_refilled_behind_a_shut_drain_and_its_strokes_are_no_volume_ch
     assert (toy.tick(50).applied.drain_open, toy.logged.volume_mm3, toy.sequencer.state) == (True, 5000, "running")
 
 
+def test_a_restart_during_a_refill_does_not_step_the_other_pump():
+    toy = Toy.shearing()
+    toy.sequencer.begin_refill("cell")
+    assert toy.restarted(back_kpa=20.0).tick(3).applied.back_set_kpa == 21.05
+
+
 def test_a_refill_does_not_clear_a_fault():
     toy = Toy.shearing()
     toy.sequencer.trip("It is empty.")

@@ -92,8 +92,10 @@ def test_a_coarse_or_noisy_sensor_may_jump_further(known, largest_n):
 
 @pytest.mark.parametrize(("rate_mm_per_s", "spikes"), [(-0.01, []), (0.0, ["load"]), (0.01, ["load"])])
 def test_a_frame_that_turns_round_makes_no_spike(rate_mm_per_s, spikes):
-    guard = new_guard()
-    cleaned(guard, "load", [10, 10, 10.1, 50], replace(OPEN, frame_set_mm_per_s=0.01))
+    scatters = Scatters()
+    scatters.load.resolution, scatters.load.ticks = 0.01, 100
+    guard = new_guard(scatters)
+    cleaned(guard, "load", [10, 10, 10, 50], replace(OPEN, frame_set_mm_per_s=0.01))
     cleaned(guard, "load", [10], replace(OPEN, frame_set_mm_per_s=rate_mm_per_s))
     assert list(guard.take_spikes()) == spikes
 
