@@ -16,8 +16,9 @@ from store._columns import HEADER
 from store._errors import ClayhopError, NewerFormatError, describe_os_error, suggest
 from store._files import replace_file, share_like, sync_folder
 from store._toml import documents_in, dump_document
-from store.runs._entries import LIVE_STATES, Event
+from store.runs._entries import LIVE_STATES
 from store.runs._event_log import encode_event
+from store.runs._events import Event
 from store.runs._folder import EVENTS_FILE, MANIFEST_FILE, READINGS_FILE, RunFolder
 from store.runs._manifest import Manifest
 

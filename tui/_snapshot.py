@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from engine.analysis.cfs._table import StrengthRow
 from engine.reporting._results import Analysis, Method, RunResults
 from store.runs._closing import Closing
-from store.runs._entries import Event, Status
+from store.runs._entries import Status
+from store.runs._events import Event
 from store.runs._manifest import Manifest
 from store.runs._readings import Columns
 

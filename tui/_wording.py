@@ -10,13 +10,17 @@ from store._stamps import local_time
 from store._text import plain
 from store._units import StressUnit, format_duration
 from store.profiles._profile import Calibration
-from store.runs._entries import Event, Status, curve_name
+from store.runs._closing import ClosingFilled
+from store.runs._entries import Status
+from store.runs._events import Event, Fact, Noted, Refused, Warned
 from store.runs._manifest import TAKEN_DOWN, Manifest
+from store.runs._points import PointLeftOut, PointPutBack, curve_name
 
 if TYPE_CHECKING:
     from engine.analysis.cfs._table import StrengthRow
     from engine.reporting._results import Analysis
 
+_PREFIXES: dict[type[Fact], str] = {Noted: "Note: ", Warned: "Warning: ", Refused: "Refused: "}
 RUN_LIST_HEADINGS = ("Run", "State", "Data", "Started")
 
 
@@ -79,9 +83,9 @@ def calibration_lines(channel: str, calibration: Calibration) -> list[str]:
 
 def event_cells(event: Event) -> tuple[str, str]:
     hours, seconds = divmod(round(event.time_s), 3600)
-    in_review = event.kind in ("point_left_out", "point_put_back", "closing")
+    in_review = isinstance(event.fact, PointLeftOut | PointPutBack | ClosingFilled)
     clock = "review" if in_review else f"{hours}:{seconds // 60:02}:{seconds % 60:02}"
-    prefix = {"note": "Note: ", "warning": "Warning: ", "command_refused": "Refused: "}.get(event.kind, "")
+    prefix = _PREFIXES.get(type(event.fact), "")
     return clock, plain(prefix + event.text + (f" ({event.user})" if event.user else ""))
 
 

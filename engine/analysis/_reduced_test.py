@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from engine.analysis.cfs._table import StrengthRow
 from engine.analysis.cfs._trace import Array, noise_of
 from store._errors import ClayhopError
 from store.runs._closing import Closing
-from store.runs._entries import Event, Point
+from store.runs._events import Event, EventOf, OneFact, of_kind
+from store.runs._points import Point
+from store.runs._stage_events import Consolidated
 
 Criterion = Literal["deviator", "ratio", "strain"]
 ShearKind = Literal["undrained", "drained", "CFS", "mixed"]
@@ -90,7 +92,7 @@ class Shear:
 
 @dataclass(frozen=True)
 class ReducedTest:
-    """`consolidation` is the data of the event that ended the last consolidation before shear."""
+    """`consolidation` is the last before shear, with its changes of size counted from the specimen as trimmed."""
 
     name: str
     origin: str
@@ -101,7 +103,7 @@ class ReducedTest:
     dense_rows: list[StrengthRow]
     why_no_table: str
     events: list[Event]
-    consolidation: dict[str, Any]
+    consolidation: Consolidated | None
     consolidation_kpa: float
     closing: Closing
     first_void_ratio: float | None = None
@@ -110,8 +112,8 @@ class ReducedTest:
     def refuse(self, cause: str, mend: str) -> ClayhopError:
         return ClayhopError(cause, mend, self.name)
 
-    def events_of(self, kind: str) -> list[Event]:
-        return [event for event in self.events if event.kind == kind]
+    def events_of(self, kind: type[OneFact]) -> list[EventOf[OneFact]]:
+        return of_kind(self.events, kind)
 
     def need_table(self) -> None:
         if self.why_no_table:

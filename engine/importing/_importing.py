@@ -22,9 +22,11 @@ from store._stamps import now_utc, software_version, user_name
 from store._toml import dump_document, find_document, read_document
 from store.importers._channels import Channels
 from store.plans._plan import Specimen
-from store.runs._entries import Event, Point, point_event
+from store.runs._events import Event, ImportNote
 from store.runs._folder import READINGS_FILE, RunFolder
 from store.runs._manifest import Imported, Manifest, Origin, Outcome
+from store.runs._points import Point
+from store.runs._stage_events import BChecked
 
 Layout = Literal["table", "points", "log"]
 
@@ -130,16 +132,16 @@ class Import:
                 file=name, layout=self._layout, specimen=self._specimen, consolidation_kpa=request.consolidation_kpa
             ),
         )
-        events = [Event(0.0, "imported", text) for text in (f"Imported {name} as a {self._layout} file.", *self.notes)]
+        events = [
+            Event(0.0, ImportNote(), text) for text in (f"Imported {name} as a {self._layout} file.", *self.notes)
+        ]
         if self._b_value:
-            events.append(
-                Event(0.0, "b_check", f"B = {self._b_value:.3f}, from the file.", data={"b_value": self._b_value})
-            )
+            events.append(Event(0.0, BChecked(self._b_value), f"B = {self._b_value:.3f}, from the file."))
         events += [
-            point_event(
+            Event(
+                point.time_s or 0.0,
                 point,
                 f"Point {point.number}: q {point.deviator_kpa:.1f} kPa at {point.strain_pct:.3f} %.",
-                point.time_s or 0.0,
             )
             for point in self._points
         ]

@@ -9,7 +9,8 @@ from engine.metrology._response import SLOWEST_DEAD_TIME_S, ResponseLearner
 from engine.metrology._trim import Trimmer
 from rig._roles import SetPoints
 from store.profiles._profile import RigProfile
-from store.runs._entries import Event, Reading
+from store.runs._entries import Reading
+from store.runs._events import Event, PumpMeasured
 
 _SHORTEST_WINDOW_S, _LONGEST_WINDOW_S = 20.0, 3600.0
 # A set point that moves by more within two windows leaves its pump behind, which is no offset.
@@ -183,5 +184,4 @@ class RigObserver:
     def _tell_response(self, time_s: float, name: str, pump: Pump) -> None:
         lag_s, dead_time_s = pump.response.lag_s, pump.response.dead_time_s
         text = f"The {name} pump follows with a lag of {lag_s:.0f} s, after a dead time of {dead_time_s:.0f} s."
-        data = {"pump": name, "lag_s": lag_s, "dead_time_s": dead_time_s}
-        self.events.append(Event(time_s, "pump_measured", text, data=data))
+        self.events.append(Event(time_s, PumpMeasured(name, lag_s, dead_time_s), text))

@@ -12,6 +12,8 @@ from engine.reporting._reduced_runs import reduced_test_of
 from engine.reporting._results import RunResults
 from store._errors import ClayhopError
 from store._stamps import now_utc, software_version
+from store.runs._events import facts_of
+from store.runs._stage_events import BChecked
 
 # A field is its heading, its unit, its type and its value.
 Field = tuple[str, str, str, object]
@@ -68,7 +70,7 @@ def _stage_fields(run: RunResults, record: ReducedTest, shear: Shear, number: in
     size = manifest.plan.specimen if manifest.plan else manifest.imported.specimen if manifest.imported else None
     start = int(np.argmax(columns["time_s"] >= shear.time_s[0])) if math.isfinite(shear.time_s[0]) else 0
     first_pore_kpa, hours = float(columns["pore_kpa"][start]), float(np.ptp(shear.time_s)) / 3600
-    b_values = [event.data["b_value"] for event in record.events_of("b_check")]
+    b_values = [check.b_value for check in facts_of(record.events, BChecked)]
     water_pct = record.closing.best_water_content_pct
     return [
         ("TRET_TESN", "", "X", number),

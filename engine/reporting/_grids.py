@@ -11,7 +11,7 @@ from engine.reporting._results import METHOD_LABELS, RunResults
 from store._errors import ClayhopError
 from store._export import Cell, Grid
 from store._units import StressUnit
-from store.runs._entries import Point, curve_name
+from store.runs._points import Point, curve_name
 from store.runs._readings import Columns
 
 # They follow `origin`, so that no released column changes its place.

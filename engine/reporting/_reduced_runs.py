@@ -1,15 +1,17 @@
 """Turns a run's files into the record that the analyses take."""
 
 import math
-from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from engine.analysis._reduced_test import ReducedTest, Shear, ShearKind
 from engine.analysis.cfs._trace import Array
 from engine.reporting._results import RunResults
 from store.plans._plan import Cfs
+from store.runs._events import of_kind
 from store.runs._readings import Columns
+from store.runs._stage_events import Consolidated, ShearStarted, StageStarted
 
 # With no plan to say so, σ3′ that stays within this share of the rise in q was drained.
 _DRAINED_SHARE = 0.05
@@ -46,18 +48,18 @@ def _shear(run: RunResults, rows: Columns, volume_mm3: float) -> Shear:
 def _shears(run: RunResults) -> list[Shear]:
     columns = run.readings()
     known = np.isfinite(columns["strain_pct"] + columns["deviator_kpa"] + columns["sigma1_eff_kpa"])
-    starts = [event for event in run.events if event.kind == "compression_started"]
+    starts = of_kind(run.events, ShearStarted)
     size = run.manifest.imported.specimen if run.manifest.imported else None
     pieces = [(known, size.height_mm * size.area_mm2 if size else math.nan)] if not run.manifest.plan else []
     for start, end_s in zip(starts, [*(event.time_s for event in starts[1:]), math.inf], strict=False):
         # Taking the load off for the next consolidation is no part of the shear.
         stops_s = [
-            e.time_s
-            for e in run.events
-            if e.time_s > start.time_s and e.data.get("stage_kind") in ("consolidate", "unload", "take_down")
+            event.time_s
+            for event in of_kind(run.events, StageStarted)
+            if event.time_s > start.time_s and event.fact.stage_kind in ("consolidate", "unload", "take_down")
         ]
         within = (columns["time_s"] >= start.time_s) & (columns["time_s"] <= min([end_s, *stops_s]))
-        pieces.append((known & within, start.data["height_mm"] * start.data["area_mm2"]))
+        pieces.append((known & within, start.fact.height_mm * start.fact.area_mm2))
     return [
         _shear(run, {name: values[rows] for name, values in columns.items()}, volume_mm3)
         for rows, volume_mm3 in pieces
@@ -65,19 +67,15 @@ def _shears(run: RunResults) -> list[Shear]:
     ]
 
 
-def _consolidation(run: RunResults) -> dict[str, Any]:
-    """With the changes of size counted from the specimen as it was trimmed."""
-    ended = [event.data for event in run.events if event.kind == "consolidated" and event.time_s <= run.shear_started_s]
-    if not (ended and run.manifest.plan):
-        return {}
-    last, trimmed = ended[-1], run.manifest.plan.specimen
-    return (
-        {"stress_ratio": 1.0}
-        | last
-        | {
-            "axial_strain_pct": (1 - last["height_mm"] / trimmed.height_mm) * 100,
-            "area_change_pct": (last["area_mm2"] / trimmed.area_mm2 - 1) * 100,
-        }
+def _consolidation(run: RunResults) -> Consolidated | None:
+    if not ((last := run.last_consolidation) and run.manifest.plan):
+        return None
+    trimmed = run.manifest.plan.specimen
+    return replace(
+        last,
+        stress_ratio=last.stress_ratio or 1.0,
+        axial_strain_pct=(1 - last.height_mm / trimmed.height_mm) * 100,
+        area_change_pct=(last.area_mm2 / trimmed.area_mm2 - 1) * 100,
     )
 
 

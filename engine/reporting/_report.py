@@ -14,20 +14,12 @@ from store._errors import ClayhopError
 from store._schema import encode_table
 from store._text import plain
 from store._units import StressUnit
-from store.runs._entries import curve_name
+from store.runs._closing import ClosingFilled
+from store.runs._events import ImportNote, Noted
+from store.runs._points import curve_name
+from store.runs._stage_events import ConsolidationReported
 
 _MOST_POINTS_ON_A_LINE = 5000
-_WARNING_KINDS = (
-    "warning",
-    "fault",
-    "notice",
-    "interrupted",
-    "restarted",
-    "pressures_lost",
-    "clock_stepped",
-    "plan_changed",
-    "too_fast",
-)
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; color: #1a1a1a }
 table { border-collapse: collapse; margin: .5em 0 }
@@ -138,7 +130,7 @@ def report_of(run: RunResults, unit: StressUnit, strains_pct: Sequence[float] | 
         "started": manifest.created,
     }
     about |= {"by": manifest.created_by, "clayhop": manifest.software_version, "corrections": run.corrections}
-    logged = [event.text for event in run.events if event.kind in _WARNING_KINDS or event.text.startswith("Warning")]
+    logged = [event.text for event in run.events if event.fact.is_warning or event.text.startswith("Warning")]
     parts = [_tag("h1", manifest.title), _table((), [pair for pair in about.items() if pair[1]])]
     if manifest.origin == "simulated":
         parts.insert(0, _tag("p", "SIMULATED. This is not a test of soil.", "simulated"))
@@ -167,7 +159,7 @@ def report_of(run: RunResults, unit: StressUnit, strains_pct: Sequence[float] | 
             [
                 event.text
                 for event in run.events
-                if event.kind in ("imported", "closing", "note", "consolidation_report")
+                if isinstance(event.fact, ImportNote | ClosingFilled | Noted | ConsolidationReported)
             ]
         )
     ]

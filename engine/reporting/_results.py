@@ -16,15 +16,26 @@ from engine.analysis.cfs._trace import TIME
 from engine.reduction._corrections import Shape, describe_corrections
 from store.plans._plan import Cfs
 from store.runs._closing import Closing, closing_from
-from store.runs._entries import Event, Point, points_from
 from store.runs._event_log import EventFollower
+from store.runs._events import Event, facts_of, of_kind
 from store.runs._folder import RunFolder
 from store.runs._overview import ReadingOverview
+from store.runs._points import Point, points_from
 from store.runs._readings import Columns, ReadingFollower
+from store.runs._stage_events import (
+    Consolidated,
+    DrainageOpened,
+    HoldStarted,
+    Hopped,
+    ShearStarted,
+    StageEnded,
+    StageStarted,
+    StrainZeroed,
+)
 
 Method = Literal["curves", "lag"]
 METHOD_LABELS = {"curves": "curves", "lag": "lag (checked on simulation only)"}
-_BEGINNINGS = ("stage_started", "drainage_opened", "hold_started")
+_BEGINNINGS = (StageStarted, DrainageOpened, HoldStarted)
 
 
 class Analysis:
@@ -80,16 +91,16 @@ class RunResults:
 
     def _from_true_zero(self, columns: Columns) -> Columns:
         """The first rows of a shear were logged before its zero of strain was known."""
-        if zeros := [event for event in self._log.events if event.kind == "strain_zeroed"]:
+        if zeros := of_kind(self._log.events, StrainZeroed):
             times_s, columns["strain_pct"] = columns["time_s"], columns["strain_pct"].copy()
             for zero in zeros:
-                is_early = (times_s >= zero.data["from_s"]) & (times_s < zero.time_s)
-                columns["strain_pct"][is_early] -= zero.data["shift_pct"]
+                is_early = (times_s >= zero.fact.from_s) & (times_s < zero.time_s)
+                columns["strain_pct"][is_early] -= zero.fact.shift_pct
         return columns
 
     def overview(self) -> tuple[Columns, bool]:
         """Rows to chart, and whether they are only some of the readings."""
-        self._overview.refresh([event.time_s for event in self._log.events if event.kind in _BEGINNINGS])
+        self._overview.refresh([event.time_s for event in self._log.events if isinstance(event.fact, _BEGINNINGS)])
         return self._from_true_zero(self._overview.columns()), self._overview.is_thinned
 
     def use_method(self, method: Method) -> None:
@@ -119,7 +130,7 @@ class RunResults:
 
         if len({point.curve for point in points}) < 2:
             return HoppedCurves([])
-        columns, hops_s = self.readings(), [event.time_s for event in self.events if event.kind == "hop"]
+        columns, hops_s = self.readings(), [event.time_s for event in of_kind(self.events, Hopped)]
         names = ("time_s", "strain_pct", "deviator_kpa", "sigma1_eff_kpa", "target_kpa")
         rows = (
             np.isfinite(columns["target_kpa"]) & (columns["time_s"] >= self.shear_started_s) if hops_s else slice(None)
@@ -150,18 +161,21 @@ class RunResults:
         return next(filter(None, notes), "none (the file has its own stress and strain)")
 
     @property
+    def last_consolidation(self) -> Consolidated | None:
+        """Before shear."""
+        started_s = self.shear_started_s
+        return next((each.fact for each in of_kind(self.events, Consolidated)[::-1] if each.time_s <= started_s), None)
+
+    @property
     def consolidation_kpa(self) -> float:
-        """σ1′ at the end of the last consolidation before shear; zero if it is not known."""
-        before = (
-            event for event in self.events if event.kind == "consolidated" and event.time_s <= self.shear_started_s
-        )
-        return float([0.0, *(event.data["stress_kpa"] for event in before)][-1])
+        """σ1′ at the end of that; zero if it is not known."""
+        return last.stress_kpa if (last := self.last_consolidation) else 0.0
 
     @property
     def shear_started_s(self) -> float:
         """Of the shear that the points belong to, or else of the last."""
-        first_point_s = next((event.time_s for event in self.events if event.kind == "point_taken"), math.inf)
-        starts_s = (event.time_s for event in self.events if event.kind == "compression_started")
+        first_point_s = next((event.time_s for event in of_kind(self.events, Point)), math.inf)
+        starts_s = (event.time_s for event in of_kind(self.events, ShearStarted))
         return max((time_s for time_s in starts_s if time_s <= first_point_s), default=math.inf)
 
     @property
@@ -170,8 +184,8 @@ class RunResults:
 
     @property
     def void_check(self) -> VoidCheck:
-        ends = [event.data for event in self.events if event.kind == "stage_ended"]
-        last = msgspec.convert(ends[-1], Shape) if ends else None
+        ends = facts_of(self.events, StageEnded)
+        last = msgspec.convert(ends[-1], Shape, from_attributes=True) if ends else None
         return check_void_ratio(
             last, self.closing, self.manifest.plan.specimen.specific_gravity if self.manifest.plan else None
         )

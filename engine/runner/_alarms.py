@@ -5,9 +5,8 @@ import subprocess
 import time
 from collections.abc import Sequence
 
-from store.runs._entries import Event
+from store.runs._events import Event
 
-ALARM_KINDS = ("fault", "interrupted", "restarted", "pressures_lost", "gap", "too_fast", "finished", "not_resumed")
 _LONGEST_S = 120.0
 
 
@@ -19,7 +18,7 @@ class Alarms:
         self._failures: list[str] = []
 
     def raise_for(self, event: Event) -> None:
-        if not self._command or event.kind not in ALARM_KINDS:
+        if not self._command or not event.fact.raises_alarm:
             return
         fields = {"run": self._run_name, "kind": event.kind, "text": event.text}
         arguments = [re.sub(r"\{(run|kind|text)\}", lambda match: fields[match[1]], part) for part in self._command]

@@ -7,7 +7,7 @@ from engine.runner._alarms import Alarms
 from engine.runner._launch import require_working, resume_run
 from store._catalog import Store
 from store._errors import ClayhopError
-from store.runs._entries import Event
+from store.runs._events import Event, NotResumed
 from store.runs._folder import RunFolder
 
 _RETRY_S = 3.0
@@ -30,7 +30,7 @@ def _resume(folder: RunFolder, *, only_when_ready: bool) -> str:
 def _raise_alarm(folder: RunFolder, error: ClayhopError) -> list[str]:
     profile = folder.read_manifest().rig
     alarms = Alarms(profile.alarms.command if profile else (), folder.name)
-    alarms.raise_for(Event(0.0, "not_resumed", f"The run could not be resumed. {error}"))
+    alarms.raise_for(Event(0.0, NotResumed(), f"The run could not be resumed. {error}"))
     return alarms.wait()
 
 

@@ -13,7 +13,8 @@ from rig._rig import Rig
 from store._errors import ClayhopError, describe_os_error
 from store.plans._plan import Plan, TakeDown
 from store.runs._commands import Command
-from store.runs._entries import LIVE_STATES, Event
+from store.runs._entries import LIVE_STATES
+from store.runs._events import Answer, Event, Noted, Obeyed, PlanChanged, Refused
 
 # Any command that is not listed is allowed in every live state.
 _ALLOWED_WHILE = {
@@ -22,6 +23,7 @@ _ALLOWED_WHILE = {
     "hop": ("running",),
     "take_point": ("running",),
 }
+_ANSWERS: dict[str, type[Answer]] = {"note": Noted, "edit": PlanChanged, "extend": PlanChanged}
 
 
 class CommandHandler:
@@ -31,13 +33,13 @@ class CommandHandler:
     def obey(self, command: Command, cannot_resume: str = "") -> bool:
         """Whether the command was carried out."""
         try:
-            kind = {"note": "note", "edit": "plan_changed", "extend": "plan_changed"}.get(command.action, "command")
+            answer = _ANSWERS.get(command.action, Obeyed)
             text = self._carry_out(command, cannot_resume)
         except (ClayhopError, StuckError, ImpossibleShapeError) as error:
-            kind, text = "command_refused", str(error)
-        data = {"command_id": command.id, "action": command.action}
-        self._sequencer.test.events.append(Event(self._sequencer.time_s, kind, text, user=command.user, data=data))
-        return kind != "command_refused"
+            answer, text = Refused, str(error)
+        fact = answer(command.id, command.action)
+        self._sequencer.test.events.append(Event(self._sequencer.time_s, fact, text, user=command.user))
+        return answer is not Refused
 
     def _carry_out(self, command: Command, cannot_resume: str) -> str:
         sequencer, words = (

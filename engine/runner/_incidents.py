@@ -4,6 +4,7 @@ import math
 import re
 
 from engine.stages._live_test import LiveTest
+from store.runs._events import Fact, Faulted, Noticed
 
 # A loose cable must not fill the log.
 _REPEAT_AFTER_S = 600.0
@@ -23,18 +24,19 @@ class Incidents:
         self._told_s: dict[str, float] = {}
         self._troubles: dict[str, tuple[float, str]] = {}
 
-    def notice(self, time_s: float, subject: str, text: str, kind: str = "notice", **data: object) -> None:
-        if kind == "notice" and time_s - self._told_s.get(subject, -math.inf) < _REPEAT_AFTER_S:
+    def notice(self, time_s: float, subject: str, text: str, fact: Fact | None = None) -> None:
+        """Without a fact of its own, it is not repeated for a while."""
+        if not fact and time_s - self._told_s.get(subject, -math.inf) < _REPEAT_AFTER_S:
             return
         self._told_s[subject] = time_s
-        self._test.notice(time_s, subject, text, kind, **data)
+        self._test.notice(time_s, subject, text, fact or Noticed())
 
     def add_cause(self, time_s: float, cause: str) -> None:
         """Each is logged once, however its numbers change, and so raises the alarm once."""
         if _kind_of(cause) not in map(_kind_of, self.causes) and len(self.causes) < _MOST_CAUSES:
             self.causes.append(cause)
             opening = "Safe state." if len(self.causes) == 1 else "Also, in the safe state:"
-            self._test.log(time_s, "fault", f"{opening} {cause}", cause_number=len(self.causes))
+            self._test.log(time_s, Faulted(len(self.causes)), f"{opening} {cause}")
 
     def lasting_troubles(self, time_s: float, troubles: dict[str, str], patience_s: float) -> list[str]:
         """Follows each device's or sensor's trouble, and gives notice when it ends."""

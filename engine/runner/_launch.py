@@ -24,8 +24,9 @@ from store.plans._plan import Plan
 from store.profiles._profile import RigProfile
 from store.runs._claims import claim_rig, one_at_a_time, release, runner_lock_path
 from store.runs._commands import send_command, watching_only
-from store.runs._entries import Event, Reading
+from store.runs._entries import Reading
 from store.runs._event_log import encode_event
+from store.runs._events import Created, Event, FileRestored, Obeyed, Warned
 from store.runs._folder import RunFolder
 from store.runs._kept_log import KeptLog
 from store.runs._locks import take_lock
@@ -65,8 +66,8 @@ def create_run(
         plan=plan,
         rig=profile,
     )
-    events = [Event(0.0, "created", f"A {manifest.origin} run on the rig '{profile.name}'.", user=user_name())]
-    events += [Event(0.0, "warning", warning) for warning in check.warnings]
+    events = [Event(0.0, Created(), f"A {manifest.origin} run on the rig '{profile.name}'.", user=user_name())]
+    events += [Event(0.0, Warned(), warning) for warning in check.warnings]
     if not profile.roles:
         return store.create(manifest, events, rig_files)
     with one_at_a_time():
@@ -190,8 +191,8 @@ def stop_run(folder: RunFolder) -> str:
         text = "Stopped while it was interrupted."
         readings, events = KeptLog(folder.readings_path), KeptLog(folder.events_path)
         for restoring in (*readings.restorings, *events.restorings):
-            events.append(encode_event(Event(status.time_s, "file_restored", restoring)))
-        events.append(encode_event(Event(status.time_s, "command", text, user=user_name())))
+            events.append(encode_event(Event(status.time_s, FileRestored(), restoring)))
+        events.append(encode_event(Event(status.time_s, Obeyed(), text, user=user_name())))
         events.flush()
         outcome = Outcome(state="stopped", reason=f"Stopped by {user_name()}.", at=now_utc())
         folder.write_manifest(replace(folder.read_manifest(), outcome=outcome))

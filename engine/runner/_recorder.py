@@ -12,9 +12,9 @@ from engine.runner._sequencer import Sequencer
 from rig._roles import Signals
 from store._columns import COLUMNS, encode_row
 from store._files import count_lines, replace_file
-from store._stamps import now_utc
-from store.runs._entries import Event, Reading, Status
-from store.runs._event_log import encode_event
+from store.runs._entries import Reading, Status
+from store.runs._event_log import EventLine
+from store.runs._events import Event
 from store.runs._folder import RunFolder
 from store.runs._kept_log import KeptLog
 
@@ -38,13 +38,13 @@ class Recorder:
         self._events = KeptLog(folder.events_path)
         self._count = self._written_count = folder.count_readings()
         self._event_count = count_lines(folder.events_path)
-        self._unsaved_events: list[Event] = []
+        self._unsaved_events: list[EventLine] = []
         self._logged = Reading(-math.inf, 0, 0, 0, 0, 0, 0)
         self._latest: tuple[float, ...] = ()
         self._reserve_path = folder.path / ".reserve"
         self.disk_problem = ""
         if saved and saved.event_count > self._event_count:
-            self.log(saved.events[self._event_count - saved.event_count :])
+            self._log_lines(saved.events[self._event_count - saved.event_count :])
         self._reserve_path.write_bytes(bytes(_RESERVE_BYTES))
 
     def record(self, sequencer: Sequencer, reading: Reading, signals: Signals, *, regardless: bool) -> None:
@@ -74,11 +74,13 @@ class Recorder:
             self._count += 1
 
     def log(self, events: list[Event]) -> None:
-        for event in events:
-            event.at = event.at or now_utc()
-            self._events.append(encode_event(event))
-        self._unsaved_events += events
-        self._event_count += len(events)
+        self._log_lines([EventLine.of(event) for event in events])
+
+    def _log_lines(self, lines: list[EventLine]) -> None:
+        for line in lines:
+            self._events.append(line.encode())
+        self._unsaved_events += lines
+        self._event_count += len(lines)
 
     def commit(self, checkpoint: Checkpoint | None, status: Status | None) -> None:
         """The checkpoint holds the new events too. Once it is written nothing can be lost, and only then is it told."""

@@ -11,7 +11,7 @@ from engine.runner._checkpoint import Checkpoint
 from rig._clock import uptime_s
 from store._columns import COLUMNS
 from store._errors import ClayhopError
-from store.runs._entries import Event
+from store.runs._event_log import EventLine
 from store.runs._folder import RunFolder
 
 
@@ -41,7 +41,7 @@ class Saved(msgspec.Struct):
 
     checkpoint: Checkpoint
     moment: Moment
-    events: list[Event]
+    events: list[EventLine]
     event_count: int
 
 

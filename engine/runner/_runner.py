@@ -19,6 +19,7 @@ from store._stamps import now_utc
 from store._units import format_duration
 from store.runs._commands import Command, collect_commands
 from store.runs._entries import Status
+from store.runs._events import ClockStepped, FileRestored, Interrupted, Restarted
 from store.runs._folder import RunFolder
 from store.runs._manifest import Outcome
 
@@ -59,9 +60,7 @@ class Runner:
         if saved:
             gap_s = max(0.0, saved.moment.run_time_now_s() - (saved.moment.run_s if waits else left_s))
             text = f"A new runner took over, after a gap of {format_duration(gap_s)}."
-            self._sequencer.incidents.notice(
-                self._clock.now_s, "restart", text, "restarted", gap_s=round(gap_s, 1), last_reading_s=left_s
-            )
+            self._sequencer.incidents.notice(self._clock.now_s, "restart", text, Restarted(round(gap_s, 1), left_s))
 
     def run(self) -> None:
         """Returns when the run ends, or when `leave_because` is set; the run is then interrupted."""
@@ -122,7 +121,7 @@ class Runner:
         last_offset_s, self._wall_offset_s = self._wall_offset_s, time.time() - uptime_s()
         if abs(step_s := self._wall_offset_s - last_offset_s) > _CLOCK_STEP_S:
             text = f"The PC's clock stepped by {step_s:+.0f} s. Run time and the timers are not affected."
-            sequencer.incidents.notice(time_s, "clock", text, "clock_stepped")
+            sequencer.incidents.notice(time_s, "clock", text, ClockStepped())
         if self._recorder.disk_problem:
             sequencer.trip(self._recorder.disk_problem)
 
@@ -152,7 +151,7 @@ class Runner:
             if isinstance(error, FileNotFoundError) and not self._keeper.path.exists():
                 self.leave_because = "the loss of its folder"
         for text in mended:
-            sequencer.incidents.notice(sequencer.time_s, text.partition(" ")[0], text, "file_restored")
+            sequencer.incidents.notice(sequencer.time_s, text.partition(" ")[0], text, FileRestored())
 
     def _leave(self) -> None:
         sequencer = self._sequencer
@@ -168,7 +167,7 @@ class Runner:
                     sequencer.senses.counters.frame_has_stopped()
             if sequencer.is_live:
                 text = f"Interrupted by {self.leave_because}: the frame is stopped and the pressures are held."
-                sequencer.test.log(sequencer.time_s, "interrupted", text)
+                sequencer.test.log(sequencer.time_s, Interrupted(), text)
             self._commit()
             if sequencer.state == "finished" or sequencer.state == "stopped":
                 reason = sequencer.end_reason or f"{sequencer.state.capitalize()} as its runner was cut off."

@@ -12,7 +12,6 @@ from engine.reduction._corrections import ImpossibleShapeError, Shape
 from engine.runner._checkpoint import Checkpoint
 from engine.runner._incidents import Incidents
 from engine.runner._senses import Senses
-from engine.safety._counters import Rebasing
 from engine.safety._interlock import PUMPS, Interlock
 from engine.safety._limits import find_breach
 from engine.safety._plant_watch import PlantWatch
@@ -26,7 +25,9 @@ from store._units import format_duration
 from store.plans._plan import Plan, stage_kind
 from store.profiles._profile import RigProfile
 from store.runs._entries import LIVE_STATES, Reading, RunState
+from store.runs._events import Finished, Gap, PressuresLost, Rebased, Warned
 from store.runs._manifest import TAKEN_DOWN
+from store.runs._stage_events import StageEnded, StageStarted
 
 _WATCH_EVERY_S = 3.0
 # A tick that is this late is a gap. No ramp or controller makes up for more lateness than that.
@@ -130,7 +131,7 @@ class Sequencer:
         text = (
             f"The PC slept or stood still for {format_duration(gap_s)}. The frame stops until the rig is read afresh."
         )
-        self.incidents.notice(self.time_s, "gap", text, "gap", gap_s=round(gap_s, 1))
+        self.incidents.notice(self.time_s, "gap", text, Gap(round(gap_s, 1)))
         self._away_s = (self._away_s or 0.0) + gap_s
         self._start_afresh(gap_s)
 
@@ -155,11 +156,10 @@ class Sequencer:
         while self.senses.counters.found:
             self._tell_rebasing(self.senses.counters.found.pop(0))
 
-    def _tell_rebasing(self, found: Rebasing) -> None:
+    def _tell_rebasing(self, found: Rebased) -> None:
         unit = CHANNEL_UNITS[found.channel]
         text = f"The {found.channel} count jumped by {found.jump:+.4g} {unit}, and was re-based."
-        data = {"channel": found.channel, "jump": found.jump, "doubt": found.doubt, "is_bridged": found.is_bridged}
-        self.incidents.notice(self.time_s, f"{found.channel} count", text, "rebased", **data)
+        self.incidents.notice(self.time_s, f"{found.channel} count", text, found)
         if not found.is_bridged:
             self.test.flag_from_now_on("count_lost")
             self.trip(
@@ -267,10 +267,10 @@ class Sequencer:
         text += f", not {wanted.cell_set_kpa:.1f} and {wanted.back_set_kpa:.1f}."
         if is_new_run:
             text += " They are brought to the plan's before the drain opens."
-            self.incidents.notice(self.time_s, "pressures", text, "warning")
+            self.incidents.notice(self.time_s, "pressures", text, Warned())
         else:
             text += " They are ramped back before the stage goes on."
-            self.incidents.notice(self.time_s, "pressures", text, "pressures_lost")
+            self.incidents.notice(self.time_s, "pressures", text, PressuresLost())
 
     def trip(self, cause: str) -> None:
         """The safe state: frame stopped, specimen confined."""
@@ -328,7 +328,7 @@ class Sequencer:
         self.stage = self._make_stage()
         number = self.stage_index + 1
         text = f"Stage {number} of {len(self.test.plan.stages)}: {self.stage_kind}."
-        self.test.log(self.time_s, "stage_started", text, stage=number, stage_kind=self.stage_kind)
+        self.test.log(self.time_s, StageStarted(number, self.stage_kind), text)
 
     def change_plan(self, plan: Plan) -> None:
         """The present stage goes on from where it is, under its new settings."""
@@ -345,10 +345,10 @@ class Sequencer:
             text = f"Stage {number} ends with a size that no specimen can have, so its last possible one is kept."
             self.test.conditions.at = self.senses.corrected
             self.test.flag_from_now_on("count_lost")
-            self.test.log(self.time_s, "warning", text)
+            self.test.log(self.time_s, Warned(), text)
         shape = self.test.conditions.shape
         text = f"Stage {number} ends: {shape.describe()}."
-        self.test.log(self.time_s, "stage_ended", text, stage=number, **msgspec.structs.asdict(shape))
+        self.test.log(self.time_s, StageEnded(number, **msgspec.structs.asdict(shape)), text)
 
     def next_stage(self, index: int | None = None) -> None:
         if not self.interlock:
@@ -370,4 +370,4 @@ class Sequencer:
             if is_down
             else "Finished: the frame is stopped and the pressures are held."
         )
-        self.test.log(self.time_s, "finished", text)
+        self.test.log(self.time_s, Finished(), text)

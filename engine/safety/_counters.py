@@ -9,6 +9,7 @@ from engine.metrology._scatter import Scatters
 from store.profiles._devices import TmclSpec
 from store.profiles._profile import RigProfile
 from store.runs._entries import Reading
+from store.runs._events import Rebased
 
 # The spike filter shows a jump this many ticks after the outage that caused it.
 _TICKS_AFTER_OUTAGE = 3
@@ -44,15 +45,6 @@ class Counters(msgspec.Struct):
     was_open: bool = False
 
 
-class Rebasing(NamedTuple):
-    """`doubt` is how far the channel may be wrong from now on."""
-
-    channel: str
-    jump: float
-    doubt: float
-    is_bridged: bool
-
-
 class Plant(NamedTuple):
     """What the rig was doing. While the pump is cut off from the specimen, nothing that it does is volume change."""
 
@@ -74,7 +66,7 @@ class CounterWatch:
         self._counts_travel = not profile.is_manual("displacement")
         self._counts_volume = profile.has_volume and not profile.is_manual("volume")
         self._on_back_side = profile.apparatus.volume_side == "back"
-        self.found: list[Rebasing] = []
+        self.found: list[Rebased] = []
 
     def was_away(self, away_s: float) -> None:
         """Nobody told the frame to stop, so it may have run on."""
@@ -121,7 +113,7 @@ class CounterWatch:
             if abs(change_mm) > _LEAST_JUMP_MM + ticks_mm and (is_at_zero or has_slipped):
                 doubt_mm = counter.unseen if counter.was_out else 0.0
                 counter.offset -= change_mm
-                self.found.append(Rebasing("displacement", change_mm, doubt_mm, doubt_mm <= _BRIDGEABLE_MM))
+                self.found.append(Rebased("displacement", change_mm, doubt_mm, doubt_mm <= _BRIDGEABLE_MM))
         if _remember(counter, reading.time_s, count_mm):
             counter.rate_per_s = plant.rate_mm_per_s
             counter.unseen = counter.unseen if counter.was_out else 0.0
@@ -136,7 +128,7 @@ class CounterWatch:
             if is_jump and abs(counter.last_change) < abs(change_mm3) / 5:
                 doubt_mm3 = 0.0 if plant.is_cut_off or not plant.drain_open else counter.unseen
                 self.found.append(
-                    Rebasing("volume", change_mm3, doubt_mm3, doubt_mm3 <= _BRIDGEABLE_SHARE * plant.specimen_mm3)
+                    Rebased("volume", change_mm3, doubt_mm3, doubt_mm3 <= _BRIDGEABLE_SHARE * plant.specimen_mm3)
                 )
             if is_jump or plant.is_cut_off:
                 counter.offset -= change_mm3

@@ -9,6 +9,7 @@ from engine.stages._stage import Stage, StageState
 from engine.stages.control._pressures import towards
 from store.plans._plan import K0, Age, Anisotropic
 from store.runs._entries import Progress, Reading
+from store.runs._stage_events import Consolidated, DrainageOpened, LoadStep
 
 # Hall had every load on by this share of the expected volume change.
 _LOADED_BY_SHARE = 6 / 7
@@ -49,7 +50,7 @@ class _LoadedStage(Stage[Spec, LoadedState]):
             test.conditions.shear = None
             state.from_kpa = self.pressures.stress_kpa
             text = "Consolidation under an axial load starts."
-            test.log(reading.time_s, "drainage_opened", text, volume_mm3=reading.volume_mm3)
+            test.log(reading.time_s, DrainageOpened(reading.volume_mm3), text)
             self.enter("loading", reading.time_s)
         return state.phase not in ("", "docking")
 
@@ -66,18 +67,12 @@ class _LoadedStage(Stage[Spec, LoadedState]):
             return
         sigma1_kpa = test.stresses.sigma1_eff_kpa
         conditions.greatest_stress_kpa = max(conditions.greatest_stress_kpa, sigma1_kpa)
+        strain_pct, size = (1 - conditions.shape.height_mm / height_mm) * 100, msgspec.structs.asdict(conditions.shape)
         test.log(
             reading.time_s,
-            "consolidated",
+            Consolidated(outflow_mm3, sigma1_kpa, state.stress_ratio, state.area_change_pct, strain_pct, **size),
             f"{outflow_mm3 / 1000:.2f} mL drained at K = {state.stress_ratio:.3f}, "
-            f"area {state.area_change_pct:+z.2f} %; "
-            f"now {conditions.shape.describe()}.",
-            outflow_mm3=outflow_mm3,
-            stress_kpa=sigma1_kpa,
-            stress_ratio=state.stress_ratio,
-            area_change_pct=state.area_change_pct,
-            axial_strain_pct=(1 - conditions.shape.height_mm / height_mm) * 100,
-            **msgspec.structs.asdict(conditions.shape),
+            f"area {state.area_change_pct:+z.2f} %; now {conditions.shape.describe()}.",
         )
 
     def _progress(self, time_s: float, what: str, length_s: float | None, **details: str) -> Progress:
@@ -144,7 +139,7 @@ class AnisotropicStage(_LoadedStage[Anisotropic]):
         elif is_due and state.step < spec.steps and self._can_bear_a_step(reading):
             state.step += 1
             self.enter("loading", time_s)
-            self.test.log(time_s, "load_step", f"Load step {state.step} of {spec.steps}.")
+            self.test.log(time_s, LoadStep(), f"Load step {state.step} of {spec.steps}.")
             if spec.method != "constant ratio":
                 state.deviator_kpa = (spec.ratio - 1) * spec.effective_stress_kpa * state.step / spec.steps
                 self._hang(reading, state.deviator_kpa)
@@ -207,7 +202,7 @@ class AgeStage(_LoadedStage[Age]):
         if not state.phase:
             if self.pressures.open_drain(reading, step_s):
                 state.deviator_kpa = test.stresses.deviator_kpa if test.conditions.is_docked else 0.0
-                test.log(reading.time_s, "drainage_opened", "Ageing starts.", volume_mm3=reading.volume_mm3)
+                test.log(reading.time_s, DrainageOpened(reading.volume_mm3), "Ageing starts.")
                 self.enter("draining", reading.time_s)
             return
         if test.conditions.is_docked:

@@ -11,6 +11,8 @@ from engine.stages._rate_advice import advise_on_rate
 from engine.stages._stage import Stage, StageState
 from store.plans._plan import Consolidate, Unload
 from store.runs._entries import Progress, Reading
+from store.runs._events import PlumbingFound, Warned
+from store.runs._stage_events import Consolidated, ConsolidationReported, DrainageOpened
 
 _COURSE_SPACING = 1.12
 # Theory's own end of primary consolidation, by Casagrande's construction, is near this degree.
@@ -92,7 +94,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         self.enter("draining", max(state.since_s, self.test.acted_s))
         text = f"Draining at an effective stress of {stress_kpa:.1f} kPa."
         volume_mm3 = (conditions.at or reading).volume_mm3
-        self.test.log(state.since_s, "drainage_opened", text, volume_mm3=volume_mm3, stress_kpa=stress_kpa)
+        self.test.log(state.since_s, DrainageOpened(volume_mm3, stress_kpa), text)
         self._drain(reading)
 
     def _drain(self, reading: Reading) -> None:
@@ -131,7 +133,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         if plumbing := find_plumbing(state.gauge_course):
             rig.plumbing = plumbing
             text = f"The pore pressure gauge is {plumbing.place}."
-            self.test.log(time_s, "plumbing_found", text, **msgspec.structs.asdict(plumbing))
+            self.test.log(time_s, PlumbingFound(plumbing.place, plumbing.half_time_s), text)
 
     def _look_for_leak(self, time_s: float) -> None:
         """Water that flows against the load, late in a step, is no consolidation."""
@@ -148,7 +150,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
                 f"{flow_mm3_per_s * 3.6:.2f} mL/h flows against the load, which looks like a leak and widens the "
                 "intervals. `clayhop rig prove` measures a rig's leakage, so that later runs allow for it."
             )
-            test.log(time_s, "warning", text)
+            test.log(time_s, Warned(), text)
 
     def _judge_half_time(self, time_s: float) -> None:
         """A rate that is too fast is told at once, while there are still hours in which to edit it."""
@@ -177,13 +179,13 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         text = f"{outflow_mm3 / 1000:.2f} mL drained; now {conditions.shape.describe()}."
         data = msgspec.structs.asdict(conditions.shape) | (msgspec.structs.asdict(report) if report else {})
         stress_kpa = state.stresses_kpa[state.step]
-        test.log(time_s, "consolidated", text, outflow_mm3=outflow_mm3, stress_kpa=stress_kpa, **data)
+        test.log(time_s, Consolidated(outflow_mm3, stress_kpa, **data), text)
         if report:
-            test.log(time_s, "consolidation_report", describe_report(report))
+            test.log(time_s, ConsolidationReported(), describe_report(report))
         elif test.profile.has_volume and not state.drained_on_the_way:
-            test.log(time_s, "warning", "The end of primary consolidation was not seen, so there is no t50 or cv.")
+            test.log(time_s, Warned(), "The end of primary consolidation was not seen, so there is no t50 or cv.")
         if outflow_mm3 * state.change_kpa < 0 and abs(outflow_mm3) > 0.005 * conditions.shape.volume_mm3:
-            test.log(time_s, "warning", "The volume changed against the stress. Check the sign of the volume channel.")
+            test.log(time_s, Warned(), "The volume changed against the stress. Check the sign of the volume channel.")
         self._look_for_leak(time_s)
         state.phase = "drained"
 

@@ -1,7 +1,7 @@
 """A stage's whole world: the plan, the specimen as it is now, the set points and the events."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
@@ -11,7 +11,9 @@ from engine.reduction._corrections import Reducer, Shape
 from rig._roles import SetPoints
 from store.plans._plan import Plan
 from store.profiles._profile import RigProfile
-from store.runs._entries import Event, Reading
+from store.runs._entries import Reading
+from store.runs._events import Event, Fact
+from store.runs._stage_events import ShearStarted
 
 _MOST_NOTICES = 6
 
@@ -76,17 +78,17 @@ class LiveTest:
         self.void_ratio_change_pct = 0.0
         self._reducer: tuple[Reading, Reducer] | None = None
 
-    def log(self, time_s: float, kind: str, text: str, **data: Any) -> None:
-        self.events.append(Event(time_s, kind, text, data=data))
+    def log(self, time_s: float, fact: Fact, text: str) -> None:
+        self.events.append(Event(time_s, fact, text))
 
-    def notice(self, time_s: float, subject: str, text: str, kind: str, **data: Any) -> None:
+    def notice(self, time_s: float, subject: str, text: str, fact: Fact) -> None:
         """It stays on the screen until it is acknowledged, or until a later one on its subject replaces it."""
         notices = self.conditions.notices
         notices.pop(subject, None)
         notices[subject] = text
         if len(notices) > _MOST_NOTICES:
             del notices[next(iter(notices))]
-        self.log(time_s, kind, text, **data)
+        self.log(time_s, fact, text)
 
     def flag_from_now_on(self, flag: str) -> None:
         if flag not in self.conditions.lasting_flags:
@@ -149,14 +151,8 @@ class LiveTest:
         self.update_shape(reading)
         shape = self.conditions.shape
         self.conditions.shear = Datum(shape, reading)
-        self.log(
-            reading.time_s,
-            "compression_started",
-            f"Shear starts: {shape.describe()}.",
-            datum=msgspec.structs.asdict(reading),
-            deviator_kpa=self.measure(reading).deviator_kpa,
-            **msgspec.structs.asdict(shape),
-        )
+        started = ShearStarted(reading, self.measure(reading).deviator_kpa, **msgspec.structs.asdict(shape))
+        self.log(reading.time_s, started, f"Shear starts: {shape.describe()}.")
 
     def doubts(self, reading: Reading) -> Cause:
         """How far the rig may be wrong at a moment of shear."""

@@ -4,6 +4,7 @@ from engine.analysis._consolidation import fastest_cfs_mm_per_min, fastest_shear
 from engine.stages._live_test import LiveTest
 from store._units import format_duration
 from store.plans._plan import Cfs, Compress, StageSpec
+from store.runs._events import TooFast
 
 # The half-time is an estimate, and the suggested rates are cautious.
 _MARGIN = 1.5
@@ -25,5 +26,5 @@ def advise_on_rate(test: LiveTest, stage: StageSpec, half_time_s: float, time_s:
             f"{rate_mm_per_s * 60:.3g} mm/min is too fast for a half-time of {format_duration(half_time_s)}: {harm}. "
             f"{fastest:.2g} mm/min would serve. The rate stays as it is unless you edit it."
         )
-        test.notice(time_s, "rate", text, "too_fast")
+        test.notice(time_s, "rate", text, TooFast())
     return is_too_fast

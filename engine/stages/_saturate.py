@@ -9,6 +9,8 @@ from engine.stages._live_test import StuckError
 from engine.stages._stage import Stage, StageState
 from store.plans._plan import Dock, Saturate
 from store.runs._entries import Progress, Reading
+from store.runs._events import Warned
+from store.runs._stage_events import BChecked
 
 # The pore pressure is steady when its drift would move B by less than this during a check.
 _STEADY_B = 0.01
@@ -117,9 +119,9 @@ class SaturateStage(Stage[Saturate, SaturateState]):
         if state.b_value > 1 + max(_LEAST_DOUBT_OF_B, doubt_kpa / self.spec.cell_step_kpa):
             state.doubt = "no soil has a B above 1"
         text = f"B-check {state.checks}: B = {state.b_value:.3f} at a back pressure of {back_kpa:.0f} kPa."
-        self.test.log(after.time_s, "b_check", text, b_value=state.b_value, back_kpa=back_kpa)
+        self.test.log(after.time_s, BChecked(state.b_value, back_kpa), text)
         if state.doubt:
-            self.test.log(after.time_s, "warning", f"B-check {state.checks} does not count: {state.doubt}.")
+            self.test.log(after.time_s, Warned(), f"B-check {state.checks} does not count: {state.doubt}.")
         self.set_points.back_set_kpa, self.set_points.drain_open = back_kpa + self.spec.cell_step_kpa, True
         self.enter("soaking", after.time_s)
 

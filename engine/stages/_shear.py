@@ -12,6 +12,8 @@ from engine.stages.control._bedding import Bedding, BeddingState
 from store._units import SPEED, format_quantity
 from store.plans._plan import Cfs, Compress, Hold, LowerCell, RateSteps
 from store.runs._entries import Progress, Reading, Timer
+from store.runs._events import Warned
+from store.runs._stage_events import HoldEnded, HoldStarted, RateStep
 
 # q has peaked when a stretch of strain this long has raised its mean by less than this share.
 _PEAK_STRETCH_PCT, _PEAK_RISE = 0.25, 0.005
@@ -184,13 +186,9 @@ class HoldStage(ShearStage[Hold, ShearState]):
             self.bedding.end(reading)
             state.from_strain_pct, state.frame.drift_mm_per_s = self.test.stresses.strain_pct, 0.0
             self.enter("holding", time_s)
-            self.test.log(
-                time_s, "hold_started", f"Holding q at {state.held_kpa:.1f} kPa.", deviator_kpa=state.held_kpa
-            )
+            self.test.log(time_s, HoldStarted(state.held_kpa), f"Holding q at {state.held_kpa:.1f} kPa.")
         if self.frame.confirmed(self.is_at_end_strain):
-            self.test.log(
-                time_s, "warning", f"The specimen reached {spec.end_strain_pct:g} % strain, so the hold ends."
-            )
+            self.test.log(time_s, Warned(), f"The specimen reached {spec.end_strain_pct:g} % strain, so the hold ends.")
             self.done = True
         self.done |= state.phase == "holding" and self.elapsed_s(time_s) >= spec.duration_s
 
@@ -199,7 +197,7 @@ class HoldStage(ShearStage[Hold, ShearState]):
         if self.state.phase == "holding":
             strain_pct = self.test.stresses.strain_pct
             text = f"The hold ends, after {strain_pct - self.state.from_strain_pct:.3f} % of creep."
-            self.test.log(reading.time_s, "hold_ended", text, strain_pct=strain_pct, deviator_kpa=self.state.held_kpa)
+            self.test.log(reading.time_s, HoldEnded(strain_pct, self.state.held_kpa), text)
 
     def progress(self, time_s: float) -> Progress:
         state = self.state
@@ -246,8 +244,7 @@ class RateStepsStage(ShearStage[RateSteps, ShearState]):
         if is_steady or self.done or self.elapsed_s(time_s) >= spec.longest_step_s:
             mean_kpa, rate = state.stretch.last_mean_kpa or deviator_kpa, self._rate_mm_per_s
             text = f"q {mean_kpa:.1f} kPa at {format_quantity(rate, SPEED, 3)}{'' if is_steady else ', not steady'}."
-            data = {"deviator_kpa": mean_kpa, "strain_pct": strain_pct, "is_steady": is_steady}
-            self.test.log(time_s, "rate_step", text, rate_mm_per_min=rate * 60, **data)
+            self.test.log(time_s, RateStep(rate * 60, mean_kpa, strain_pct, is_steady), text)
             self.done |= state.cuts == spec.cuts
             state.cuts, state.stretch = min(state.cuts + 1, spec.cuts), Stretch()
             self.enter("shearing", time_s)

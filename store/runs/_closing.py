@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Annotated
 
-from msgspec import Meta
+from msgspec import Meta, convert
 
 from store._errors import ClayhopError
 from store._schema import Positive, Table, decode_table, encode_table
 from store._units import split_quantities
-from store.runs._entries import Event
+from store.runs._events import Event, Fact, of_kind
 
 
 class Closing(Table, frozen=True, kw_only=True):
@@ -26,6 +26,17 @@ class Closing(Table, frozen=True, kw_only=True):
         if self.mass_g and self.dry_mass_g and not self.water_content_pct:
             return (self.mass_g / self.dry_mass_g - 1) * 100
         return self.water_content_pct or (sum(self.slices_pct) / len(self.slices_pct) if self.slices_pct else None)
+
+
+class ClosingFilled(Fact, frozen=True, tag="closing"):
+    """The form's quantities, as text with their units."""
+
+    mass: str = ""
+    dry_mass: str = ""
+    water_content: str = ""
+    slices: tuple[str, ...] = ()
+    plane_angle: str = ""
+    remarks: str = ""
 
 
 CLOSING_KEYS = ("mass", "dry_mass", "water_content", "slices", "plane_angle", "remarks")
@@ -46,9 +57,12 @@ def parse_closing(texts: dict[str, str]) -> Closing:
 
 def closing_event(closing: Closing, user: str) -> Event:
     filled = "; ".join(f"{key.replace('_', ' ')} {text}" for key, text in closing_texts(closing).items() if text)
-    return Event(0.0, "closing", f"Closing form: {filled or 'cleared'}.", user=user, data=encode_table(closing))
+    fact = convert(encode_table(closing), ClosingFilled)
+    return Event(0.0, fact, f"Closing form: {filled or 'cleared'}.", user=user)
 
 
 def closing_from(events: Iterable[Event]) -> Closing:
     """The latest form counts; the earlier ones stay in the log."""
-    return decode_table([{}, *(event.data for event in events if event.kind == "closing")][-1], Closing)
+    forms = of_kind(events, ClosingFilled)
+    texts = {key: list(text) if key == "slices" else text for key, text in forms[-1].data.items()} if forms else {}
+    return decode_table(texts, Closing)

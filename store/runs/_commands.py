@@ -10,6 +10,7 @@ from store._errors import ClayhopError, describe_os_error
 from store._files import replace_file
 from store._stamps import user_name
 from store.runs._event_log import EventFollower
+from store.runs._events import Answer, Refused
 from store.runs._folder import RunFolder
 
 Action = Literal[
@@ -86,8 +87,8 @@ def send_command(folder: RunFolder, action: Action, text: str = "", values: dict
     while time.monotonic() < deadline_s:
         alive = folder.has_runner()
         for event in log.refresh():
-            if event.data.get("command_id") == command_id:
-                if event.kind == "command_refused":
+            if isinstance(event.fact, Answer) and event.fact.command_id == command_id:
+                if isinstance(event.fact, Refused):
                     raise ClayhopError(event.text)
                 return event.text
         if not alive:

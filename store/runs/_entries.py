@@ -1,8 +1,7 @@
-"""What a run records: readings, events, points and its live status. Plain data."""
+"""A reading, and a run's live status. Plain data."""
 
 import math
-from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
 
@@ -20,39 +19,6 @@ class Reading(msgspec.Struct):
     load_n: float
     displacement_mm: float
     volume_mm3: float
-
-
-class Event(msgspec.Struct, omit_defaults=True):
-    """A line of the event log. `time_s` is run time, and `at` the wall clock in UTC."""
-
-    time_s: float
-    kind: str
-    text: str
-    at: str = ""
-    user: str = ""
-    data: dict[str, Any] = {}
-
-
-class Point(msgspec.Struct, frozen=True, kw_only=True):
-    """A point on a stress-strain curve. Curve 0 has the highest σ1′.
-
-    `lag_kpa` is how far q may still have had to rise (or, below zero, to fall) when the point was taken.
-    The doubts are 95 % limits of the rig's own errors, which neighbouring points share.
-    """
-
-    number: int
-    curve: int
-    strain_pct: float
-    deviator_kpa: float
-    sigma1_eff_kpa: float
-    time_s: float | None = None
-    void_ratio_change_pct: float | None = None
-    lag_kpa: float = 0.0
-    deviator_doubt_kpa: float = 0.0
-    strain_doubt_pct: float = 0.0
-    pressure_doubt_kpa: float = 0.0
-    flags: tuple[str, ...] = ()
-    status: Literal["accepted", "discarded", "left out"] = "accepted"
 
 
 class HopStatus(msgspec.Struct):
@@ -103,33 +69,3 @@ class Status(msgspec.Struct, kw_only=True):
     def value(self, column: str) -> float:
         value = self.latest.get(column)
         return math.nan if value is None else value
-
-
-_STATUS_AFTER = {"point_discarded": "discarded", "point_left_out": "left out", "point_put_back": "accepted"}
-
-
-def point_event(point: Point, text: str, time_s: float) -> Event:
-    return Event(time_s, "point_taken", text, data=msgspec.to_builtins(point))
-
-
-def points_from(events: Iterable[Event]) -> list[Point]:
-    """Every point in the events, with its latest status, and its strain from the zero that was found after it."""
-    points: dict[int, Point] = {}
-    for event in events:
-        if event.kind == "point_taken":
-            point = msgspec.convert(event.data, Point)
-            points[point.number] = point
-        elif event.kind == "strain_zeroed":
-            for point in list(points.values()):
-                if (point.time_s or 0.0) >= event.data["from_s"]:
-                    strain_pct = round(point.strain_pct - event.data["shift_pct"], 5)
-                    points[point.number] = msgspec.structs.replace(point, strain_pct=strain_pct)
-        elif event.kind in _STATUS_AFTER and (number := event.data.get("number")) in points:
-            points[number] = msgspec.structs.replace(points[number], status=_STATUS_AFTER[event.kind])
-    return list(points.values())
-
-
-def curve_name(curve: int, curve_count: int) -> str:
-    if curve == 0:
-        return "high" if curve_count > 1 else "only"
-    return "low" if curve == curve_count - 1 else f"mid{curve}"

@@ -1,28 +1,59 @@
 """Event logs: one JSON object on each line."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from store._files import LineFollower
 from store._stamps import now_utc
-from store.runs._entries import Event, Point
+
+# These define kinds of event, which have to be known before a log is read.
+from store.runs import _closing, _points, _stage_events  # noqa: F401
+from store.runs._events import Event, Fact, Unknown
+
+
+class EventLine(msgspec.Struct, omit_defaults=True):
+    time_s: float
+    kind: str
+    text: str
+    at: str = ""
+    user: str = ""
+    data: dict[str, Any] = {}
+
+    @classmethod
+    def of(cls, event: Event) -> "EventLine":
+        # Text from a terminal or a file name may hold bytes that are not UTF-8.
+        text = event.text.encode(errors="replace").decode()
+        return cls(event.time_s, event.kind, text, event.at or now_utc(), event.user, event.data)
+
+    def encode(self) -> bytes:
+        return msgspec.json.encode(self) + b"\n"
+
+
+def _kinds(base: type[Fact]) -> Iterator[type[Fact]]:
+    for kind in base.__subclasses__():
+        yield kind
+        yield from _kinds(kind)
+
+
+_KINDS = {kind.__struct_config__.tag: kind for kind in _kinds(Fact)}
+_DECODER = msgspec.json.Decoder(EventLine)
 
 
 def encode_event(event: Event) -> bytes:
-    # Text from a terminal or a file name may hold bytes that are not UTF-8.
-    text = event.text.encode(errors="replace").decode()
-    return msgspec.json.encode(msgspec.structs.replace(event, text=text, at=event.at or now_utc())) + b"\n"
+    return EventLine.of(event).encode()
 
 
-def decode_event(line: bytes) -> Event | None:
+def decode_event(text: bytes) -> Event | None:
     try:
-        event = msgspec.json.decode(line, type=Event)
-        if event.kind == "point_taken":
-            msgspec.convert(event.data, Point)
+        line = _DECODER.decode(text)
+        kind = _KINDS.get(line.kind)
+        fact = msgspec.convert(line.data, kind) if kind else Unknown(line.kind, line.data)
     except (msgspec.DecodeError, UnicodeDecodeError):
         return None
-    return event
+    return Event(line.time_s, fact, line.text, line.at, line.user)
 
 
 class EventFollower:

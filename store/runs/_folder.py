@@ -13,11 +13,13 @@ from store._files import append_once, count_lines, replace_file
 from store._stamps import user_name
 from store._toml import dump_document, read_document
 from store.runs._closing import Closing, closing_event
-from store.runs._entries import LIVE_STATES, Event, Status
+from store.runs._entries import LIVE_STATES, Status
 from store.runs._event_log import decode_event, encode_event
+from store.runs._events import Event
 from store.runs._kept_log import twin_of
 from store.runs._locks import is_locked
 from store.runs._manifest import Manifest
+from store.runs._points import PointLeftOut, PointPutBack
 
 MANIFEST_FILE = "run.toml"
 READINGS_FILE = "readings.csv"
@@ -159,10 +161,8 @@ class RunFolder:
 
     def review_point(self, number: int, *, use: bool) -> None:
         """Leaves a point out of the table or puts it back. The run's own logs stay as they are."""
-        kind, words = ("point_put_back", "put back") if use else ("point_left_out", "left out")
-        self._add_to_review(
-            Event(0.0, kind, f"Point {number} {words} in review.", user=user_name(), data={"number": number})
-        )
+        fact, words = (PointPutBack(number), "put back") if use else (PointLeftOut(number), "left out")
+        self._add_to_review(Event(0.0, fact, f"Point {number} {words} in review.", user=user_name()))
 
     def record_closing(self, closing: Closing) -> None:
         self._add_to_review(closing_event(closing, user_name()))

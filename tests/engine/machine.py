@@ -18,7 +18,7 @@ from engine.reporting._results import RunResults
 from rig._roles import CONTROLS
 from store._catalog import Store
 from store._columns import CHANNELS
-from store.runs._entries import points_from
+from store.runs._points import points_from
 from tests.engine.driving import Driver
 from tests.engine.plans import CFS, CONSOLIDATE, EVERY_KIND, request_for
 

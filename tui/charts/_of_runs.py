@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from store._units import StressUnit
-from store.runs._entries import Point, curve_name
+from store.runs._points import Point, curve_name
+from store.runs._stage_events import Hopped, ShearStarted
 from tui._snapshot import Snapshot
 from tui.charts._geometry import LIMIT_COLOUR, Array, ChartSpec, Series
 
@@ -67,7 +68,7 @@ def stress_strain(run: Snapshot, unit: StressUnit) -> ChartSpec:
 
 def _against_time(run: Snapshot, title: str, name: str, stress_kpa: Array, unit: StressUnit) -> ChartSpec:
     time_s = run.columns["time_s"]
-    hops_s = [event.time_s for event in run.events if event.kind in ("hop", "compression_started")]
+    hops_s = [event.time_s for event in run.events if isinstance(event.fact, Hopped | ShearStarted)]
     start = int(np.searchsorted(time_s, hops_s[-_RECENT_HOPS:][0])) if hops_s and run.status.pid else 0
     series = Series(time_s[start:] / 3600, stress_kpa[start:] / unit.kpa, _CURVE_COLOURS[0], name=name)
     why_empty = "No readings against time." if not run.status.pid else "No readings yet."

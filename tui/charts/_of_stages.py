@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from store._units import StressUnit
-from store.runs._entries import Event
+from store.runs._events import Event, Fact, facts_of, of_kind
 from store.runs._readings import Columns
+from store.runs._stage_events import BChecked, Consolidated, DrainageOpened, HoldStarted, RateStep, StageStarted
 from tui._snapshot import Snapshot
 from tui.charts._geometry import Array, ChartSpec, Series
 
@@ -26,15 +27,11 @@ class Episode:
 def episodes(events: list[Event]) -> list[Episode]:
     found: list[Episode] = []
     for event in events:
-        last = found[-1] if found else None
-        is_next_step = (
-            event.kind == "drainage_opened" and last and any(each.kind == "consolidated" for each in last.events)
-        )
-        if event.kind == "stage_started":
-            kind = event.data["stage_kind"]
-            found.append(Episode(f"Stage {event.data['stage']}, {kind}", kind, event.time_s, []))
-        elif last and is_next_step:
-            label = f"{last.label.partition(',')[0]}, {event.data.get('stress_kpa', 0):.0f} kPa"
+        last, fact = found[-1] if found else None, event.fact
+        if isinstance(fact, StageStarted):
+            found.append(Episode(f"Stage {fact.stage}, {fact.stage_kind}", fact.stage_kind, event.time_s, []))
+        elif last and isinstance(fact, DrainageOpened) and of_kind(last.events, Consolidated):
+            label = f"{last.label.partition(',')[0]}, {fact.stress_kpa or 0:.0f} kPa"
             found.append(Episode(label, last.kind, event.time_s, [event]))
         elif last:
             last.events.append(event)
@@ -54,24 +51,19 @@ def _chart(
     )
 
 
-def _from(episode: Episode, kind: str, columns: Columns) -> tuple[Event | None, Columns, Array]:
-    """The rows of an episode after an event, and their minutes since it."""
-    event = next((event for event in episode.events if event.kind == kind), None)
-    start_s = event.time_s if event else math.inf if kind else episode.start_s
-    ends_s = [each.time_s for each in episode.events if each.kind == "consolidated"]
+def _from(episode: Episode, kind: type[Fact] | None, columns: Columns) -> tuple[Columns, Array]:
+    """The rows of an episode after the first event of a kind, and their minutes since it."""
+    start_s = next((event.time_s for event in of_kind(episode.events, kind)), math.inf) if kind else episode.start_s
+    ends_s = [event.time_s for event in of_kind(episode.events, Consolidated)]
     rows = slice(*np.searchsorted(columns["time_s"], [start_s, min([*ends_s, episode.end_s])], "right"))
     own = {name: values[rows] for name, values in columns.items()}
-    return event, own, (own["time_s"] - start_s) / 60
-
-
-def _event_values(episode: Episode, kind: str, *names: str) -> Array:
-    values = [[event.data[name] for name in names] for event in episode.events if event.kind == kind]
-    return np.array(values, dtype=float).reshape(-1, len(names)).T
+    return own, (own["time_s"] - start_s) / 60
 
 
 def _draining(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[ChartSpec, ChartSpec]:
-    opened, own, minutes = _from(episode, "drainage_opened", columns)
-    change_ml = ((opened.data["volume_mm3"] if opened else 0) - own["volume_mm3"]) / 1000
+    own, minutes = _from(episode, DrainageOpened, columns)
+    opened = facts_of(episode.events, DrainageOpened)
+    change_ml = ((opened[0].volume_mm3 if opened else 0) - own["volume_mm3"]) / 1000
     against_log = _chart("ΔV (mL)", "log time (min)", np.log10(minutes), change_ml, 0.05, log_x=True)
     if episode.kind in ("anisotropic", "k0"):
         ratio = own["sigma1_eff_kpa"] / np.maximum(own["cell_kpa"] - own["pore_kpa"], 1)
@@ -80,7 +72,7 @@ def _draining(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[Cha
 
 
 def _shearing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[ChartSpec, ChartSpec]:
-    _, own, minutes = _from(episode, "hold_started" if episode.kind == "hold" else "", columns)
+    own, minutes = _from(episode, HoldStarted if episode.kind == "hold" else None, columns)
     strain_pct, deviator, span = own["strain_pct"], own["deviator_kpa"] / unit.kpa, 10 / unit.kpa
     pore = _chart(f"u ({unit.label})", "strain (%)", strain_pct, own["pore_kpa"] / unit.kpa, span)
     volume_ml = (own["volume_mm3"][:1] - own["volume_mm3"]) / 1000
@@ -89,7 +81,8 @@ def _shearing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[Cha
     if episode.kind == "hold":
         return _chart("Strain (%)", "log time (min)", np.log10(minutes), strain_pct, 0.02, log_x=True), pore
     if episode.kind == "rate_steps":
-        rates, steady_kpa = _event_values(episode, "rate_step", "rate_mm_per_min", "deviator_kpa")
+        steps = facts_of(episode.events, RateStep)
+        rates, steady_kpa = np.reshape([(step.rate_mm_per_min, step.deviator_kpa) for step in steps], (-1, 2)).T
         steady = _chart(
             f"Steady q ({unit.label})",
             "rate (mm/min)",
@@ -104,11 +97,12 @@ def _shearing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[Cha
 
 
 def _preparing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[ChartSpec, ChartSpec]:
-    _, own, minutes = _from(episode, "", columns)
+    own, minutes = _from(episode, None, columns)
     if episode.kind == "dock":
         travel = _chart("Displacement (mm)", "time (min)", minutes, own["displacement_mm"], 0.05)
         return travel, _chart("Load (N)", "time (min)", minutes, own["load_n"], 5)
-    back_kpa, b_values = _event_values(episode, "b_check", "back_kpa", "b_value")
+    checks = facts_of(episode.events, BChecked)
+    back_kpa, b_values = np.reshape([(check.back_kpa or 0.0, check.b_value) for check in checks], (-1, 2)).T
     pore = _chart(f"u ({unit.label})", "time (h)", minutes / 60, own["pore_kpa"] / unit.kpa, 10 / unit.kpa)
     return _chart("B", f"back pressure ({unit.label})", back_kpa / unit.kpa, b_values, 0.1, marker="o"), pore
 

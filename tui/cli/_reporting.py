@@ -8,6 +8,8 @@ from store._errors import ClayhopError
 from store._export import csv_blocks
 from store._text import plain
 from store._units import find_stress_unit, parse_strains
+from store.runs._events import facts_of
+from store.runs._stage_events import BChecked
 from tui._wording import flag_legend, number, origin_label, peak_cohesion_text, table_cells
 from tui.cli._common import (
     Flag,
@@ -107,7 +109,7 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
 
     unit, results = find_stress_unit(units), _open_results(store, run)
     (strongest, warnings), cohesion = peak_of(results), results.analysis.peak_cohesion
-    b_values = [event.data["b_value"] for event in results.events if event.kind == "b_check"]
+    b_values = [check.b_value for check in facts_of(results.events, BChecked)]
     for warning in (*warnings, *results.damage):
         tell(f"Warning: {warning}")
     if json:

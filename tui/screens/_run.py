@@ -18,6 +18,7 @@ from engine.reporting._results import Method, RunResults
 from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error
 from store.runs._entries import Status
+from store.runs._events import Interrupted
 from store.runs._folder import RunFolder
 from store.runs._manifest import Manifest
 from tui._preferences import Preferences
@@ -165,7 +166,7 @@ class RunScreen(Screen[str | None]):
         if status.state == "copy":
             lines[0] = "A COPY of a run that had not ended. It can be read, but it cannot work the rig."
         if status.state == "interrupted":
-            cause = last.text if last.kind == "interrupted" else "The runner was killed, or the PC went down."
+            cause = last.text if isinstance(last.fact, Interrupted) else "The runner was killed, or the PC went down."
             lines[0] = f"INTERRUPTED. {cause} On the live screen, r resumes the run."
         if status.notices and status.pid:
             more = f" and {len(status.notices) - 1} more in the log" if len(status.notices) > 1 else ""

@@ -4,7 +4,8 @@ import itertools
 
 from store._text import plain
 from store._units import StressUnit, format_duration
-from store.runs._entries import Status, curve_name
+from store.runs._entries import Status
+from store.runs._points import curve_name
 from tui._snapshot import Snapshot
 from tui._wording import number
 from tui.widgets._lines import Lines

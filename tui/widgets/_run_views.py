@@ -7,7 +7,7 @@ from textual.app import ComposeResult
 from textual.containers import Container, Vertical
 
 from engine.analysis.cfs._table import strength_table
-from store.runs._entries import Point, curve_name
+from store.runs._points import Point, curve_name
 from tui._preferences import Preferences
 from tui._snapshot import Snapshot
 from tui._wording import event_cells, flag_legend, table_cells

@@ -13,7 +13,7 @@ from engine.analysis.cfs._rig_error import RigDoubts
 from engine.analysis.cfs._smoothing import JointCurves
 from engine.analysis.cfs._strength import Circle, fit_line
 from engine.analysis.cfs._trace import Array, log_strain
-from store.runs._entries import Point
+from store.runs._points import Point
 
 _SAME_STRAIN_PCT = 1e-9
 # Fitting costs the cube of this, so a longer test has its neighbouring points averaged.

@@ -9,7 +9,7 @@ from engine.analysis.cfs._drainage import Lag
 from engine.analysis.cfs._lag_fit import fit_record
 from engine.analysis.cfs._trace import STRAIN, TIME, Trace, is_off_its_curve
 from engine.analysis.cfs._visit_finder import FEWEST_SAMPLES, LoggedVisit, find_visits, sound_rows
-from store.runs._entries import Point
+from store.runs._points import Point
 
 # Left over on both curves, this much moves c by about 1 kPa.
 _SETTLE_TOLERANCE_KPA = 0.25

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.analysis.cfs._trace import Array
-from store.runs._entries import Point
+from store.runs._points import Point
 
 
 class RigDoubts:

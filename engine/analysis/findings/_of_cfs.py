@@ -11,6 +11,7 @@ from engine.analysis.cfs._strength import fit_line
 from engine.analysis.cfs._table import FLAG_MEANINGS, StrengthRow, peak_cohesion, strength_table
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
 from store._errors import ClayhopError
+from store.runs._stage_events import HoldEnded
 
 # Friction is extended back along a straight line through this much of the start of the table.
 _EXTENDED_FROM_PCT = 1.0
@@ -169,16 +170,16 @@ def zero_strain(record: ReducedTest, options: Options) -> Finding:
     shear = record.shears[-1] if record.shears else None
     held = [
         event
-        for event in record.events_of("hold_ended")
+        for event in record.events_of(HoldEnded)
         if any((point.time_s or 0) > event.time_s for point in record.points)
     ]
     start_pct, after_pct, sigma3_kpa, deviator_kpa = 0.0, 0.0, record.consolidation_kpa, 0.0
     if shear and held:
         at = int(np.searchsorted(shear.time_s, held[-1].time_s)) - 1
         start_pct, sigma3_kpa, deviator_kpa = (
-            held[-1].data["strain_pct"],
+            held[-1].fact.strain_pct,
             float(shear.sigma3_eff_kpa[at]),
-            held[-1].data["deviator_kpa"],
+            held[-1].fact.deviator_kpa,
         )
         later = [
             point for point in record.points if (point.time_s or 0) > held[-1].time_s and point.status == "accepted"

@@ -14,6 +14,7 @@ from engine.analysis.cfs._trace import Array
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
 from engine.analysis.findings._of_cfs import flag_warnings, limits_of, strength_plots, strength_rows, zero_strain
 from store._errors import ClayhopError
+from store.runs._stage_events import HoldEnded
 
 _QUANTITIES = {"q": "deviator_kpa", "c": "cohesion_kpa", "phi": "phi_deg", "i": "i_kpa", "d": "d_tan_phi"}
 _USUAL_STRAINS_PCT = (0.5, 1.0, 2.0, 3.0, 5.0, 8.0, 10.0)
@@ -34,20 +35,20 @@ def _against_strain(record: ReducedTest, quantity: str) -> tuple[Array, Array]:
 
 
 def _consolidation_value(record: ReducedTest, name: str) -> float:
-    if record.consolidation.get(name) is None:
+    if getattr(record.consolidation, name, None) is None:
         raise record.refuse(
             f"Its {name.replace('_', ' ')} after consolidation is not known.",
             "Use runs that clayhop consolidated, from plans with a void ratio.",
         )
-    return float(record.consolidation[name])
+    return float(getattr(record.consolidation, name))
 
 
 def _shifts_pct(records: Sequence[ReducedTest], shift: str) -> list[float]:
     if shift == "consolidation":
         strains_pct = [_consolidation_value(record, "axial_strain_pct") for record in records]
         return [strain_pct - min(strains_pct) for strain_pct in strains_pct]
-    ends = [record.events_of("hold_ended") if shift == "creep" else [] for record in records]
-    return [-events[-1].data["strain_pct"] if events else 0.0 for events in ends]
+    ends = [record.events_of(HoldEnded) if shift == "creep" else [] for record in records]
+    return [-events[-1].fact.strain_pct if events else 0.0 for events in ends]
 
 
 def overlay(records: Sequence[ReducedTest], options: Options) -> Finding:

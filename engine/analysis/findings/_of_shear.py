@@ -17,6 +17,8 @@ from engine.analysis.findings._calculators import odenstad_finding
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
 from store._errors import ClayhopError
 from store._units import PRESSURE
+from store.runs._events import facts_of
+from store.runs._stage_events import HoldStarted, RateStep, StageEnded
 
 # Schmertmann (1981), Table 4: 0.1 and 0.5 kg/cm².
 _MODULUS_FROM_KPA, _MODULUS_TO_KPA = (share * PRESSURE.factor("kg/cm2") for share in (0.1, 0.5))
@@ -185,8 +187,8 @@ def odenstad(record: ReducedTest, options: Options) -> Finding:
 def holds(record: ReducedTest, options: Options) -> Finding:
     rows: list[dict[str, Value]] = []
     pore_lines, creep_lines = [], []
-    ends_s = [event.time_s for event in record.events_of("stage_ended")]
-    for number, start in enumerate(record.events_of("hold_started"), 1):
+    ends_s = [event.time_s for event in record.events_of(StageEnded)]
+    for number, start in enumerate(record.events_of(HoldStarted), 1):
         end_s = min((time_s for time_s in ends_s if time_s > start.time_s), default=math.inf)
         for shear in record.shears:
             held = (shear.time_s > start.time_s) & (shear.time_s <= end_s)
@@ -198,8 +200,10 @@ def holds(record: ReducedTest, options: Options) -> Finding:
             )
             slope = straight_line(creep_pct.tolist(), pore_kpa.tolist(), "strain")[0]
             rows.append(
-                {"hold": number, "deviator_kpa": start.data["deviator_kpa"], "hours": float(minutes[-1] / 60)}
-                | {
+                {
+                    "hold": number,
+                    "deviator_kpa": start.fact.deviator_kpa,
+                    "hours": float(minutes[-1] / 60),
                     "creep_pct": float(creep_pct[-1]),
                     "excess_pore_kpa": float(pore_kpa[-1]),
                     "pore_rise_per_percent_kpa": slope,
@@ -219,16 +223,21 @@ def holds(record: ReducedTest, options: Options) -> Finding:
 
 
 def rates(record: ReducedTest, options: Options) -> Finding:
-    steps = [event.data for event in record.events_of("rate_step")]
+    steps = facts_of(record.events, RateStep)
     if len(steps) < 2:
         raise record.refuse("It has fewer than two strain rates.", "A plan with a rate_steps stage would serve.")
     rates_mm_per_min, steady_kpa = (
-        [step[name] for step in steps[::-1]] for name in ("rate_mm_per_min", "deviator_kpa")
+        [step.rate_mm_per_min for step in steps[::-1]],
+        [step.deviator_kpa for step in steps[::-1]],
     )
     slope = straight_line(np.log10(rates_mm_per_min).tolist(), steady_kpa, "the rate")[0]
-    rows = [
-        {name: step[name] for name in ("rate_mm_per_min", "deviator_kpa", "strain_pct")}
-        | {"steady": "yes" if step["is_steady"] else "no"}
+    rows: list[dict[str, Value]] = [
+        {
+            "rate_mm_per_min": step.rate_mm_per_min,
+            "deviator_kpa": step.deviator_kpa,
+            "strain_pct": step.strain_pct,
+            "steady": "yes" if step.is_steady else "no",
+        }
         for step in steps
     ]
     return Finding(
@@ -236,5 +245,5 @@ def rates(record: ReducedTest, options: Options) -> Finding:
         {"gain_per_tenfold_rate_kpa": slope},
         rows,
         [Plot("rate_mm_per_min", "deviator_kpa", [line("q", rates_mm_per_min, steady_kpa)], log_x=True)],
-        ["q had not become steady at every rate."] * any(not step["is_steady"] for step in steps),
+        [] if all(step.is_steady for step in steps) else ["q had not become steady at every rate."],
     )

@@ -18,7 +18,10 @@ from engine.stages.cfs._visit import Visit
 from engine.stages.control._pore_control import PoreControl, steer_in_steps
 from store._errors import ClayhopError
 from store.plans._plan import Cfs
-from store.runs._entries import HopStatus, Point, Progress, Reading, Timer, curve_name, point_event
+from store.runs._entries import HopStatus, Progress, Reading, Timer
+from store.runs._events import PlumbingFound
+from store.runs._points import Point, PointDiscarded, curve_name
+from store.runs._stage_events import Hopped
 
 _HOPS_TO_JUDGE_THE_RATE = 4
 # More than the gauges of a pump and of a specimen differ by.
@@ -51,7 +54,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         if plumbing.place == "unknown" and abs(reading.pore_kpa - reading.back_kpa) > _APART_KPA:
             plumbing.place = "behind a tight drain"
             text = "The pore pressure gauge lags the drain, so σ1′ is steered by the back pressure."
-            self.test.log(reading.time_s, "plumbing_found", text, **msgspec.structs.asdict(plumbing))
+            self.test.log(reading.time_s, PlumbingFound(plumbing.place, plumbing.half_time_s), text)
         return self.test.measure(self._at_the_drain(reading), self.state.visit.level_kpa)
 
     def _at_the_drain(self, reading: Reading) -> Reading:
@@ -207,7 +210,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             f"Point {point.number} on the {self._name(visit.curve)} curve: q {deviator_kpa:.1f} kPa "
             f"at {strain_pct:.3f} %{''.join(f', {flag}' for flag in flags)}."
         )
-        self.test.events.append(point_event(point, text, time_s))
+        self.test.log(time_s, point, text)
         if first and not agrees:
             by_how_much = f", up to {disagreement_kpa:.1f} kPa off the curve" if disagreement_kpa < math.inf else ""
             self._discard(first.number, time_s, f"as premature{by_how_much}")
@@ -221,7 +224,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
     def _discard(self, number: int, time_s: float, why: str) -> None:
         self.state.accepted.remove(number)
         self.state.discarded += 1
-        self.test.log(time_s, "point_discarded", f"Point {number} discarded {why}.", number=number)
+        self.test.log(time_s, PointDiscarded(number), f"Point {number} discarded {why}.")
 
     def _hop(self, visit: Visit, time_s: float) -> None:
         """Down through the levels and back to the top, so that only one hop in a round has to reload."""
@@ -234,7 +237,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         state.first, state.retakes = None, 0
         state.hops += 1
         text = f"Hop {state.hops}: {visit.direction} to the {self._name(curve)} level, {visit.level_kpa:.1f} kPa."
-        self.test.log(time_s, "hop", text, curve=curve, level_kpa=visit.level_kpa)
+        self.test.log(time_s, Hopped(curve, visit.level_kpa), text)
         watch = visit.watch
         if state.hops == _HOPS_TO_JUDGE_THE_RATE and watch.fitted and watch.half_time_s is None:
             advise_on_rate(self.test, self.spec, watch.fitted.time_constant_s / TIME_CONSTANTS_PER_HALF_TIME, time_s)

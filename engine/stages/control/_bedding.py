@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from engine.metrology._toe import StrainZero, Toe
 from engine.stages._live_test import LiveTest
 from store.runs._entries import Reading
+from store.runs._stage_events import StrainZeroed
 
 # A specimen that already carries this many seating loads, and this stress, has bedded in before shear.
 _BEDDED_SEATING_LOADS, _BEDDED_KPA = 5.0, 15.0
@@ -50,12 +51,7 @@ class Bedding:
         shift_mm = zero.shift_pct / 100 * shear.shape.height_mm
         moved = replace(shear.reading, displacement_mm=shear.reading.displacement_mm + shift_mm)
         test.conditions.shear = replace(shear, reading=moved, shift_pct=zero.shift_pct, doubt_pct=zero.doubt_pct)
-        test.log(
-            reading.time_s,
-            "strain_zeroed",
-            f"The load-travel curve puts the zero of strain at {shift_mm:+z.3f} mm from the docking.",
-            from_s=shear.reading.time_s,
-            shift_pct=round(zero.shift_pct, 5),
-            doubt_pct=round(zero.doubt_pct, 5),
-        )
+        zeroed = StrainZeroed(shear.reading.time_s, shift_mm, round(zero.shift_pct, 5), round(zero.doubt_pct, 5))
+        text = f"The load-travel curve puts the zero of strain at {shift_mm:+z.3f} mm from the docking."
+        test.log(reading.time_s, zeroed, text)
         test.measure(reading, test.stresses.target_kpa)

@@ -8,6 +8,8 @@ from engine.stages.control._docking import Docking, DockingState
 from engine.stages.control._frame import Frame
 from engine.stages.control._retreat import CLEAR_MM, Trail, clear_load_n
 from store.runs._entries import Reading
+from store.runs._events import PistonMet, Tared
+from store.runs._stage_events import Docked
 
 # Room for the specimen to swell, as a share of its height.
 _CLEARANCE = 0.012
@@ -57,7 +59,7 @@ class Piston:
         test.update_shape(reading)
         conditions.reach_mm = conditions.shape.height_mm + test.piston_mm(reading)
         self._log_tare(reading)
-        test.log(reading.time_s, "docked", f"Piston docked at {reading.displacement_mm:.3f} mm.")
+        test.log(reading.time_s, Docked(), f"Piston docked at {reading.displacement_mm:.3f} mm.")
         test.measure(reading)
         return True
 
@@ -68,17 +70,9 @@ class Piston:
             found.append(f"uplift on {ram.uplift_n_per_kpa * 1000:.0f} mm²")
         if ram.friction_n:
             found.append(f"friction {ram.friction_n:.1f} N")
-        self._test.log(
-            reading.time_s,
-            "tared",
-            f"Load tared with the piston clear and moving: {', '.join(found)}.",
-            load_n=ram.zero_n,
-            doubt_n=ram.zero_doubt_n,
-            cell_kpa=ram.zero_cell_kpa,
-            uplift_area_mm2=ram.uplift_n_per_kpa * 1000,
-            friction_n=ram.friction_n,
-            backlash_mm=rig.backlash_mm,
-        )
+        uplift_area_mm2 = ram.uplift_n_per_kpa * 1000
+        tared = Tared(ram.zero_n, ram.zero_doubt_n, ram.zero_cell_kpa, uplift_area_mm2, ram.friction_n, rig.backlash_mm)
+        self._test.log(reading.time_s, tared, f"Load tared with the piston clear and moving: {', '.join(found)}.")
 
     def undock(self, reading: Reading) -> bool:
         """Takes off every axial load, and leaves the piston clear."""
@@ -119,7 +113,7 @@ class Piston:
         elif (pushed_n := self._pushed_n(reading, step_s)) > test.plan.seating.load_n + test.rig.sensors.load.doubt():
             state.trail = []
             text = f"The specimen swelled and met the parked piston with {pushed_n:.0f} N. The piston is backed off."
-            test.notice(reading.time_s, "piston", text, "piston_met")
+            test.notice(reading.time_s, "piston", text, PistonMet())
 
     def _pushed_n(self, reading: Reading, step_s: float) -> float:
         state, load_n, cell_kpa = self._state, reading.load_n, reading.cell_kpa

@@ -12,7 +12,8 @@ from engine.analysis.cfs._table import strength_table
 from engine.reduction._corrections import Reducer, Shape
 from store.plans._plan import Corrections, FilterStrips, Membrane
 from store.profiles._profile import Apparatus
-from store.runs._entries import Point, Reading
+from store.runs._entries import Reading
+from store.runs._points import Point
 
 
 def deviator_at(sigma1_kpa, cohesion_kpa, phi_deg):

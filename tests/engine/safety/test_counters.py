@@ -3,12 +3,13 @@
 import math
 
 import pytest
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from engine.metrology._scatter import Scatters
-from engine.safety._counters import Counters, CounterWatch, Plant, Rebasing
+from engine.safety._counters import Counters, CounterWatch, Plant
 from store.profiles._devices import TmclSpec
 from store.profiles._profile import Apparatus, Calibration, Calibrations
+from store.runs._events import Rebased
 from tests.engine.toy import reading, toy_profile
 
 NAN = math.nan
@@ -29,7 +30,7 @@ class Counting:
 
     @property
     def found(self):
-        return [pytest.approx(tuple(each)) for each in self.watch.found]
+        return [pytest.approx(astuple(each)) for each in self.watch.found]
 
 
 def test_both_counts_go_on_from_where_they_were_after_each_restart():
@@ -41,7 +42,7 @@ def test_both_counts_go_on_from_where_they_were_after_each_restart():
             rebased = counting.see(displacement_mm=step / 100, volume_mm3=step * 10.0)
         assert (rebased.displacement_mm, rebased.volume_mm3) == pytest.approx((5 + moved, 5000 + 1000 * moved))
         counting.see(count=600)
-    assert counting.watch.found[:2] == [Rebasing("displacement", -5, 0, True), Rebasing("volume", -5000, 0, True)]
+    assert counting.watch.found[:2] == [Rebased("displacement", -5, 0, True), Rebased("volume", -5000, 0, True)]
     assert counting.watch.offset(reading(displacement_mm=0, volume_mm3=0)) == reading(
         displacement_mm=6, volume_mm3=6000
     )

@@ -1,0 +1,173 @@
+"""Every kind of event, defined once. On disk, a fact's tag is the line's `kind` and its fields are the `data`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+import msgspec
+
+
+class Fact(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="kind"):
+    raises_alarm: ClassVar[bool] = False
+    # Whoever reads the results has to be told.
+    is_warning: ClassVar[bool] = False
+
+
+AnyFact = TypeVar("AnyFact", bound=Fact, covariant=True)
+OneFact = TypeVar("OneFact", bound=Fact)
+
+
+@dataclass(frozen=True)
+class EventOf(Generic[AnyFact]):
+    """`time_s` is run time, and `at` the wall clock in UTC."""
+
+    time_s: float
+    fact: AnyFact
+    text: str
+    at: str = ""
+    user: str = ""
+
+    @property
+    def kind(self) -> str:
+        return self.fact.name if isinstance(self.fact, Unknown) else str(self.fact.__struct_config__.tag)
+
+    @property
+    def data(self) -> dict[str, Any]:
+        if isinstance(self.fact, Unknown):
+            return self.fact.data
+        return {key: value for key, value in msgspec.to_builtins(self.fact).items() if key != "kind"}
+
+
+Event = EventOf[Fact]
+
+
+def of_kind(events: Iterable[Event], kind: type[OneFact]) -> list[EventOf[OneFact]]:
+    return [event for event in events if isinstance(event.fact, kind)]  # type: ignore[misc]
+
+
+def facts_of(events: Iterable[Event], kind: type[OneFact]) -> list[OneFact]:
+    return [event.fact for event in events if isinstance(event.fact, kind)]
+
+
+class Unknown(Fact, frozen=True, tag="unknown"):
+    """A kind that a later release has added."""
+
+    name: str
+    data: dict[str, Any]
+
+
+class _Warning(Fact, frozen=True):
+    is_warning = True
+
+
+class _Alarm(_Warning, frozen=True):
+    raises_alarm = True
+
+
+# The life of a run.
+
+
+class Created(Fact, frozen=True, tag="created"): ...
+
+
+class ImportNote(Fact, frozen=True, tag="imported"): ...
+
+
+class Finished(Fact, frozen=True, tag="finished"):
+    raises_alarm = True
+
+
+class Interrupted(_Alarm, frozen=True, tag="interrupted"): ...
+
+
+class NotResumed(_Alarm, frozen=True, tag="not_resumed"): ...
+
+
+class Restarted(_Alarm, frozen=True, tag="restarted"):
+    gap_s: float
+    last_reading_s: float
+
+
+# Trouble.
+
+
+class Warned(_Warning, frozen=True, tag="warning"): ...
+
+
+class Noticed(_Warning, frozen=True, tag="notice"): ...
+
+
+class Faulted(_Alarm, frozen=True, tag="fault"):
+    cause_number: int | None = None
+
+
+class Gap(_Alarm, frozen=True, tag="gap"):
+    gap_s: float
+
+
+class PressuresLost(_Alarm, frozen=True, tag="pressures_lost"): ...
+
+
+class TooFast(_Alarm, frozen=True, tag="too_fast"): ...
+
+
+class ClockStepped(_Warning, frozen=True, tag="clock_stepped"): ...
+
+
+class FileRestored(_Warning, frozen=True, tag="file_restored"): ...
+
+
+class PistonMet(_Warning, frozen=True, tag="piston_met"): ...
+
+
+class Rebased(_Warning, frozen=True, tag="rebased"):
+    """`doubt` is how far the channel may be wrong from now on."""
+
+    channel: str
+    jump: float
+    doubt: float
+    is_bridged: bool
+
+
+# Answers to an operator.
+
+
+class Answer(Fact, frozen=True):
+    command_id: str = ""
+    action: str = ""
+
+
+class Obeyed(Answer, frozen=True, tag="command"): ...
+
+
+class Refused(Answer, frozen=True, tag="command_refused"): ...
+
+
+class Noted(Answer, frozen=True, tag="note"): ...
+
+
+class PlanChanged(Answer, frozen=True, tag="plan_changed"):
+    is_warning = True
+
+
+# What is learnt of the rig.
+
+
+class PumpMeasured(Fact, frozen=True, tag="pump_measured"):
+    pump: str
+    lag_s: float
+    dead_time_s: float
+
+
+class PlumbingFound(Fact, frozen=True, tag="plumbing_found"):
+    place: str
+    half_time_s: float | None
+
+
+class Tared(Fact, frozen=True, tag="tared"):
+    load_n: float
+    doubt_n: float
+    cell_kpa: float
+    uplift_area_mm2: float
+    friction_n: float
+    backlash_mm: float | None

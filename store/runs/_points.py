@@ -1,0 +1,71 @@
+"""Points on the stress-strain curves, and what becomes of them."""
+
+from collections.abc import Iterable
+from typing import ClassVar, Literal
+
+import msgspec
+
+from store.runs._entries import Reading
+from store.runs._events import Event, Fact
+
+PointStatus = Literal["accepted", "discarded", "left out"]
+
+
+class Point(Fact, frozen=True, kw_only=True, omit_defaults=False, tag="point_taken"):
+    """The stretch of readings from `from_s` to `to_s`, whose mean is `reading`. Curve 0 has the highest σ1′.
+
+    Its stresses are derived from that mean; a point with none has them from its file.
+    `lag_kpa` is how far q may still have had to rise (or, below zero, to fall) when the point was taken.
+    The doubts are 95 % limits of the rig's own errors, which neighbouring points share.
+    """
+
+    number: int
+    curve: int
+    strain_pct: float
+    deviator_kpa: float
+    sigma1_eff_kpa: float
+    time_s: float | None = None
+    void_ratio_change_pct: float | None = None
+    lag_kpa: float = 0.0
+    deviator_doubt_kpa: float = 0.0
+    strain_doubt_pct: float = 0.0
+    pressure_doubt_kpa: float = 0.0
+    flags: tuple[str, ...] = ()
+    status: PointStatus = "accepted"
+    from_s: float | None = None
+    to_s: float | None = None
+    reading: Reading | None = None
+
+
+class PointJudged(Fact, frozen=True):
+    status: ClassVar[PointStatus]
+    number: int
+
+
+class PointDiscarded(PointJudged, frozen=True, tag="point_discarded"):
+    status = "discarded"
+
+
+class PointLeftOut(PointJudged, frozen=True, tag="point_left_out"):
+    status = "left out"
+
+
+class PointPutBack(PointJudged, frozen=True, tag="point_put_back"):
+    status = "accepted"
+
+
+def points_from(events: Iterable[Event]) -> list[Point]:
+    """Every point in the events, with its latest status."""
+    points: dict[int, Point] = {}
+    for fact in (event.fact for event in events):
+        if isinstance(fact, Point):
+            points[fact.number] = fact
+        elif isinstance(fact, PointJudged) and fact.number in points:
+            points[fact.number] = msgspec.structs.replace(points[fact.number], status=fact.status)
+    return list(points.values())
+
+
+def curve_name(curve: int, curve_count: int) -> str:
+    if curve == 0:
+        return "high" if curve_count > 1 else "only"
+    return "low" if curve == curve_count - 1 else f"mid{curve}"
