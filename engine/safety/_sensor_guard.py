@@ -25,6 +25,7 @@ class _Channel:
         self.name = name
         self.problem = ""
         self.spike = 0.0
+        self._was_out = False
         self.least, self._most, self._scatter = least, most, scatter
         self._least_jump, self._coarsest = _JUMPS[name], _COARSEST_JUMPS * _JUMPS[name]
         self._last = self._before = math.nan
@@ -33,14 +34,20 @@ class _Channel:
         self._last = self._before = math.nan
 
     def take(self, value: float, is_at_rest: bool) -> float:
-        """The value to use, or NaN with a `problem`."""
+        """The value to use; or NaN, with a `problem` if anything is wrong."""
         if not self.least <= value <= self._most:
             self.problem = (
                 f"reads {value:g} {CHANNEL_UNITS[self.name]}, out of range" if value == value else "has no value"
             )
+            self._was_out = True
             return math.nan
         last, before, scatter = self._last, self._before, self._scatter
         self._last, self._before = value, last
+        was_out, self._was_out = self._was_out, False
+        if was_out and abs(value - last) > self._least_jump:
+            # The readings from before the outage are no guide, and a pump must not be taken to be where they were.
+            self._before = math.nan
+            return math.nan
         change, last_change = value - last, last - before
         if last_change != last_change:  # the first two readings
             return value

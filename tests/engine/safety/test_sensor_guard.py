@@ -100,6 +100,11 @@ def test_a_frame_that_turns_round_makes_no_spike(rate_mm_per_s, spikes):
     assert list(guard.take_spikes()) == spikes
 
 
+@pytest.mark.parametrize(("after", "used"), [([12.5, 12.5], [12.5, 12.5]), ([90, 91], [math.nan, 91])])
+def test_a_sensor_that_comes_back_elsewhere_is_not_given_its_old_value(after, used):
+    assert cleaned(new_guard(), "load", [10, 10, 10, math.nan, *after])[-2:] == pytest.approx(used, nan_ok=True)
+
+
 def test_readings_from_before_a_gap_make_no_spike():
     guard = new_guard()
     cleaned(guard, "load", [10, 10, 10])
