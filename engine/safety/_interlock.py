@@ -124,10 +124,12 @@ class Interlock:
         if "cell_control" not in self._by_hand:
             allowed_kpa = min(allowed_kpa, tolerance_kpa)
         has_fallen = self._cell_fall.fallen_kpa(now.cell_kpa, ramped.cell_set_kpa) > allowed_kpa
-        if has_fallen and (ramped.drain_open or self.is_guarding):
+        # It may have fallen while nobody watched.
+        is_under_back = now.cell_kpa < ramped.back_set_kpa - _LEAST_FALL_KPA and ramped.drain_open
+        if is_under_back or (has_fallen and (ramped.drain_open or self.is_guarding)):
             ramped.back_set_kpa = max(min(ramped.back_set_kpa, now.cell_kpa - self._stress_kpa), 0.0)
             self._is_let_down = self._has_valve and "back_control" not in self._lost | self.not_ours
-            self._lose("cell", now.cell_kpa, self._cell_fall.held_kpa)
+            self._lose("cell", now.cell_kpa, self._cell_fall.held_kpa if has_fallen else ramped.cell_set_kpa)
         if "back_control" in self.not_ours or not (ramped.drain_open and self._profile.has_back_gauge):
             self._back_fall.forget()
         elif self._back_fall.fallen_kpa(now.back_kpa, ramped.back_set_kpa) > 2 * tolerance_kpa:

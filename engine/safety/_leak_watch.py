@@ -3,7 +3,7 @@
 import statistics
 
 from engine.metrology._behaviour import RigBehaviour
-from engine.reduction._corrections import Shape
+from engine.reduction._shape import Shape
 from rig._roles import SetPoints
 from store.profiles._profile import RigProfile
 from store.runs._entries import Reading

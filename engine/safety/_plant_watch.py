@@ -1,7 +1,7 @@
 """Checks that the rig does what it is told: pressures follow, the frame moves, and no water leaks."""
 
 from engine.metrology._behaviour import RigBehaviour
-from engine.reduction._corrections import Shape
+from engine.reduction._shape import Shape
 from engine.safety._frame_watch import FrameWatch
 from engine.safety._leak_watch import LeakWatch
 from engine.safety._pressure_watch import PoreWatch, PumpWatch

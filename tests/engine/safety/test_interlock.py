@@ -64,6 +64,14 @@ def test_a_guard_outlasts_a_restart():
     assert interlock.applied.back_set_kpa == 100
 
 
+@pytest.mark.parametrize(("cell_kpa", "stays_open"), [(197.0, True), (196.9, False)])
+def test_a_cell_that_is_found_below_the_back_pressure_shuts_the_drain(cell_kpa, stays_open):
+    interlock = Interlock(toy_profile(), RigBehaviour(), SetPoints(500.0, 200.0))
+    interlock.follow(SetPoints(500.0, 200.0), Measured(cell_kpa, 200, 0, 0), 1.0, is_faulted=True)
+    assert interlock.applied.drain_open == stays_open
+    assert stays_open or "fell from 500 to 197" in interlock.take_causes()[0]
+
+
 def test_a_fall_counts_from_the_highest_pressure_that_was_held_below_the_set_point():
     fall = Fall()
     found = [fall.fallen_kpa(*pair) for pair in ((90, 100), (105, 100), (NAN, 100), (80, 100), (70, 75))]

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from engine.metrology._behaviour import Pump, RigBehaviour
 from engine.metrology._plumbing import Plumbing
 from engine.metrology._response import Response
-from engine.reduction._corrections import Shape
+from engine.reduction._shape import Shape
 from engine.safety._frame_watch import FrameWatch
 from engine.safety._leak_watch import LeakWatch
 from engine.safety._plant_watch import PlantWatch
