@@ -6,6 +6,7 @@ A field named with a unit, such as `height_mm`, is the key `height` with a value
 import functools
 import math
 import operator
+from collections.abc import Iterator
 from typing import Annotated, Any, TypeVar, cast
 
 import msgspec
@@ -43,6 +44,27 @@ def _required(table_type: type[Table]) -> set[str]:
 
 def decode_table(table: object, table_type: type[TableT]) -> TableT:
     return cast(TableT, _decode(table, _type_info(table_type), None, ""))
+
+
+def keys_of(table_type: type[Table]) -> dict[str, type]:
+    """Every key, dotted through the tables within, with the type of its value in TOML."""
+    return dict(_keys(_type_info(table_type), None, ""))
+
+
+def _keys(expected: inspect.Type, dimension: Dimension | None, key: str) -> Iterator[tuple[str, type]]:
+    match expected:
+        case inspect.UnionType():
+            yield from _keys(expected.types[0], dimension, key)
+        case inspect.StructType():
+            for field in expected.fields:
+                name, dimension = _split_name(field.name)
+                yield from _keys(field.type, dimension, _join(key, name))
+        case inspect.BoolType():
+            yield key, bool
+        case inspect.FloatType() if not dimension:
+            yield key, float
+        case _:
+            yield key, str
 
 
 def encode_table(table: Table) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from store._files import append_once, count_lines, replace_file
 from store._stamps import user_name
 from store._toml import dump_document, read_document
 from store.runs._closing import Closing, closing_event
+from store.runs._description import ImportCorrections
 from store.runs._entries import LIVE_STATES, Status
 from store.runs._event_log import decode_event, encode_event
 from store.runs._events import Event
@@ -24,6 +25,7 @@ from store.runs._points import PointLeftOut, PointPutBack
 MANIFEST_FILE = "run.toml"
 READINGS_FILE = "readings.csv"
 EVENTS_FILE = "events.jsonl"
+CORRECTIONS_FILE = "corrections.toml"
 _HOME_FILE = "home.json"
 
 
@@ -57,6 +59,12 @@ class RunFolder:
     @property
     def review_path(self) -> Path:
         return self.review_elsewhere or self.path / "review.jsonl"
+
+    @property
+    def amendments_path(self) -> Path:
+        if self.review_elsewhere:
+            return self.review_elsewhere.with_suffix(".amendments.jsonl")
+        return self.path / "amendments.jsonl"
 
     @property
     def commands_path(self) -> Path:
@@ -100,6 +108,10 @@ class RunFolder:
 
     def read_manifest(self) -> Manifest:
         return read_document(self.path / MANIFEST_FILE, Manifest)
+
+    def read_import_corrections(self) -> ImportCorrections:
+        path = self.path / CORRECTIONS_FILE
+        return read_document(path, ImportCorrections) if path.exists() else ImportCorrections()
 
     def write_manifest(self, manifest: Manifest) -> None:
         replace_file(self.path / MANIFEST_FILE, dump_document(manifest))
@@ -168,11 +180,18 @@ class RunFolder:
         self._add_to_review(closing_event(closing, user_name()))
 
     def _add_to_review(self, event: Event) -> None:
-        try:
-            self.review_path.parent.mkdir(parents=True, exist_ok=True)
-            append_once(self.review_path, encode_event(event))
-        except OSError as error:
-            raise describe_os_error(error) from None
+        _append(self.review_path, event)
+
+    def add_amendment(self, event: Event) -> None:
+        _append(self.amendments_path, event)
+
+
+def _append(path: Path, event: Event) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        append_once(path, encode_event(event))
+    except OSError as error:
+        raise describe_os_error(error) from None
 
 
 def _why_unreadable(first_line: bytes, otherwise: str) -> str:

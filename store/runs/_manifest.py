@@ -3,11 +3,12 @@
 from typing import Literal
 
 from store._schema import Table
-from store.plans._plan import Plan, Specimen
+from store.plans._plan import Drainage, Plan, Specimen
 from store.profiles._profile import RigProfile
 
 Origin = Literal["measured", "simulated", "imported", "published"]
-
+# An imported file may have each of these of its own.
+FILE_QUANTITIES = ("strain", "deviator", "effective_stress")
 
 # How the reason starts, for a run that has left its rig unloaded and vented.
 TAKEN_DOWN = "Taken down"
@@ -20,10 +21,14 @@ class Outcome(Table, frozen=True, kw_only=True):
 
 
 class Imported(Table, frozen=True, kw_only=True):
+    """`derived` names what clayhop works out, and does not take from the file. The first release did not say."""
+
     file: str
     layout: Literal["table", "points", "log"]
     specimen: Specimen | None = None
     consolidation_kpa: float | None = None
+    derived: str = ""
+    drainage: Drainage | None = None
 
 
 class Manifest(Table, frozen=True, kw_only=True):

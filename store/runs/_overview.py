@@ -1,34 +1,19 @@
 """Enough rows of readings.csv to chart, at a cost that does not grow with the file."""
 
-import bisect
 import itertools
-import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from store._files import LineFollower
 from store.runs._readings import ReadingFollower
+from store.runs._rows import line_after, offset_before
 
 # A usual test is under this size, and is read whole.
 _WHOLE_BYTES = 5_000_000
 _TAIL_BYTES = 200_000
 _SPREAD_ROWS, _ROWS_AFTER_A_MARK, _MOST_MARKS = 2000, 60, 40
-
-
-def _line_after(file: BinaryIO, offset: int) -> tuple[int, bytes]:
-    """The first line that starts beyond an offset, and where."""
-    file.seek(offset)
-    return offset + len(file.readline()), file.readline()
-
-
-def _time_after(file: BinaryIO, offset: int) -> float:
-    try:
-        return float(_line_after(file, offset)[1].partition(b",")[0])
-    except ValueError:
-        return math.inf
 
 
 class ReadingOverview(ReadingFollower):
@@ -37,26 +22,26 @@ class ReadingOverview(ReadingFollower):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.is_thinned = False
-        self._thinned_at = 0
+        self.thinned_at = 0
 
     def refresh(self, marks_s: Sequence[float] = ()) -> None:
         """Marks are the times at which something began, which a chart against log time needs closely."""
         size = self._path.stat().st_size
-        if size - self._thinned_at > _WHOLE_BYTES:
+        if size - self.thinned_at > _WHOLE_BYTES:
             self._thin(size, marks_s[-_MOST_MARKS:])
         super().refresh()
 
     def _thin(self, size: int, marks_s: Sequence[float]) -> None:
         with self._path.open("rb", buffering=1024) as file:
             header, end = file.readline(), size - _TAIL_BYTES
-            marks = [bisect.bisect(range(end), time_s, key=lambda at: _time_after(file, at)) for time_s in marks_s]
+            marks = [offset_before(file, end, time_s) for time_s in marks_s]
             offsets = [np.linspace(0, end, _SPREAD_ROWS)]
             for start, stop in itertools.pairwise([*sorted(marks), end]):
                 offsets += [
                     start - 1 + space(1, stop - start + 1, _ROWS_AFTER_A_MARK) for space in (np.geomspace, np.linspace)
                 ]
-            tail_start, _ = _line_after(file, end)
-            lines = dict(_line_after(file, offset) for offset in np.unique(np.hstack(offsets).astype(int)).tolist())
+            tail_start, _ = line_after(file, end)
+            lines = dict(line_after(file, offset) for offset in np.unique(np.hstack(offsets).astype(int)).tolist())
         self._lines, self._names, self.count, self.damaged_lines = LineFollower(self._path, tail_start), [], 0, 0
         self._take([header.rstrip(), *(line for start, line in lines.items() if start < tail_start)])
-        self.is_thinned, self._thinned_at = True, size
+        self.is_thinned, self.thinned_at = True, size

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from store._columns import COLUMNS
 from store._files import LineFollower
-
-Columns = dict[str, NDArray[np.float64]]
+from store.runs._arrays import Columns
 
 _BLOCK_BYTES = 1 << 20
 

@@ -1,0 +1,40 @@
+"""Amendments: an append-only log, apart from the raw files, in which an undoing is a line too."""
+
+from collections.abc import Iterable
+
+from store.runs._events import Event, EventOf, Fact, facts_of, of_kind
+
+
+class Amended(Fact, frozen=True, tag="amended"):
+    """One command. Both `changes` and `old` go by canonical keys."""
+
+    number: int
+    why: str
+    changes: dict[str, str]
+    old: dict[str, str]
+
+
+class AmendmentUndone(Fact, frozen=True, tag="amendment_undone"):
+    number: int
+
+
+class AmendmentsInForce(Fact, frozen=True, tag="amendments_in_force"):
+    """In the run's own log: the controller works with these from here on."""
+
+    changes: dict[str, str]
+
+
+def standing(events: Iterable[Event]) -> list[EventOf[Amended]]:
+    events = list(events)
+    undone = {fact.number for fact in facts_of(events, AmendmentUndone)}
+    return [event for event in of_kind(events, Amended) if event.fact.number not in undone]
+
+
+def merged(amendments: Iterable[Amended]) -> dict[str, str]:
+    """In order, so that a later key also overrules an earlier one that holds it or that it holds."""
+    changes: dict[str, str] = {}
+    for amendment in amendments:
+        for key, text in amendment.changes.items():
+            changes.pop(key, None)
+            changes[key] = text
+    return changes

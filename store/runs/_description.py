@@ -1,0 +1,131 @@
+"""All that a reduction needs to be told about a run, and that can be amended afterwards."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from msgspec import field
+
+from store._errors import ClayhopError, suggest
+from store._schema import NotNegative, Table, decode_table, encode_table, keys_of
+from store._units import CHANNEL_DIMENSIONS, parse_plain_number, parse_quantity
+from store.plans._plan import Corrections, Plan, Specimen
+from store.profiles._profile import Apparatus, Calibrations, RigProfile
+
+# These decided how the test was run, and play no part in its reduction.
+_FIXED = ("specimen.drains", "apparatus.pressure_response", "apparatus.pressure_rate")
+_NOTHING = ("", "none")
+_LARGEST_GAIN_RATIO = 1e4
+
+
+class Contact(Table, frozen=True, kw_only=True):
+    """Where a shear's strain is zero, and what the load cell read with the piston clear; both as in readings.csv."""
+
+    displacement_mm: float | None = None
+    load_n: float | None = None
+
+
+class Description(Table, frozen=True, kw_only=True):
+    """`contact` goes by the number of the shear. An import may have no specimen."""
+
+    specimen: Specimen | None = None
+    corrections: Corrections = Corrections()
+    apparatus: Apparatus = Apparatus()
+    calibrations: Calibrations = Calibrations()
+    contact: dict[str, Contact] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, plan: Plan, profile: RigProfile) -> "Description":
+        return cls(
+            specimen=plan.specimen,
+            corrections=plan.corrections,
+            apparatus=profile.apparatus,
+            calibrations=profile.calibrations,
+        )
+
+
+class ImportCorrections(Table, frozen=True, kw_only=True):
+    """The file behind `import --corrections`, which the run keeps."""
+
+    hanger_load_n: NotNegative = 0.0
+    corrections: Corrections = Corrections()
+    apparatus: Apparatus = Apparatus()
+
+
+_KINDS = {
+    key: kind
+    for key, kind in keys_of(Description).items()
+    if key not in _FIXED and (not key.startswith("calibrations.") or key.endswith((".gain", ".offset")))
+}
+AMENDABLE_KEYS = (*(key for key in _KINDS if key != "contact"), "contact.time", "contact.displacement", "contact.load")
+
+
+def canonical_key(typed: str) -> str:
+    """As it is stored. A contact with no number is the first shear's."""
+    key = re.sub(r"^(plan|rig)\.", "", typed.strip().lower())
+    key = re.sub(r"^contact\[(\d+)\]", r"contact.\1", key)
+    if numbered := re.fullmatch(r"contact\.(?:(\d{1,3})\.)?(time|displacement|load)", key):
+        return f"contact.{int(numbered[1] or 1)}.{numbered[2]}"
+    if key in _FIXED:
+        raise ClayhopError("This decided how the test was run, and cannot be amended.", "", typed)
+    if key not in AMENDABLE_KEYS and key not in ("corrections.membrane", "corrections.filter_strips"):
+        ending = [known for known in AMENDABLE_KEYS if known.endswith(f".{key}")]
+        mend = f"Did you mean '{ending[0]}'?" if ending else suggest(key, AMENDABLE_KEYS)
+        raise ClayhopError("There is no such key to amend.", mend, typed)
+    return key
+
+
+def _value_of(key: str, text: str) -> object:
+    """As it would stand in a TOML file."""
+    kind = _KINDS.get(key, str)
+    if kind is bool:
+        return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
+    if kind is not float:
+        return text
+    if key.endswith(".offset") and re.search(r"[^\d\s.,eE+−-]", text):
+        return parse_quantity(text, CHANNEL_DIMENSIONS[key.split(".")[1]])
+    return parse_plain_number(text, key)
+
+
+def amended(first: Description, changes: Mapping[str, str]) -> Description:
+    """`changes` are canonical keys with values as they were typed. An empty value, or none, takes a key out."""
+    if not changes:
+        return first
+    document = encode_table(first)
+    for key, text in changes.items():
+        *tables, name = key.split(".")
+        table = document
+        for each in tables:
+            table = table.setdefault(each, {})
+        if text.strip().lower() in _NOTHING:
+            table.pop(name, None)
+        else:
+            table[name] = _value_of(key, text.strip().strip('"'))
+    for name in ("membrane", "filter_strips"):
+        if document["corrections"].get(name) == {}:
+            del document["corrections"][name]
+    if not first.specimen and set(document.get("specimen", ())) <= {"name", "description"}:
+        document.pop("specimen", None)  # an import with no size may still be renamed
+    now = decode_table(document, Description)
+    _require_usable_gains(first, now)
+    return now
+
+
+def _require_usable_gains(first: Description, now: Description) -> None:
+    for channel in Calibrations.__struct_fields__:
+        ratio = abs(getattr(now.calibrations, channel).gain / getattr(first.calibrations, channel).gain)
+        if not 1 / _LARGEST_GAIN_RATIO < ratio < _LARGEST_GAIN_RATIO:
+            mend = f"The run was made with {getattr(first.calibrations, channel).gain:g}."
+            raise ClayhopError("No sensor could have this gain.", mend, f"calibrations.{channel}.gain")
+
+
+def text_of(description: Description, key: str) -> str:
+    """The value of a canonical key, as a person would type it; empty if there is none."""
+    value: Any = encode_table(description)
+    for name in key.split("."):
+        value = value.get(name, {})
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {each}" for name, each in value.items())
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

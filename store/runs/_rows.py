@@ -1,0 +1,51 @@
+"""Single rows of readings.csv, found by their time without reading the file."""
+
+import bisect
+import contextlib
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from store.runs._arrays import Row
+
+_SIGNALS = ("cell_kpa", "pore_kpa", "load_n", "displacement_mm", "volume_mm3")
+
+
+def line_after(file: BinaryIO, offset: int) -> tuple[int, bytes]:
+    """The first line that starts beyond an offset, and where."""
+    file.seek(offset)
+    return offset + len(file.readline()), file.readline()
+
+
+def _time_after(file: BinaryIO, offset: int) -> float:
+    try:
+        return float(line_after(file, offset)[1].partition(b",")[0].strip(b'"'))
+    except ValueError:
+        return math.inf
+
+
+def offset_before(file: BinaryIO, end: int, time_s: float) -> int:
+    """An offset whose next line is the first at or after a time."""
+    return bisect.bisect_left(range(end), time_s, key=lambda offset: _time_after(file, offset))
+
+
+class RowFinder:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def since(self, time_s: float | None = None) -> Iterator[Row]:
+        """Damaged lines are passed over."""
+        with self._path.open("rb", buffering=2048) as file:
+            names = file.readline().decode("utf-8-sig", errors="replace").replace('"', "").strip().split(",")
+            if time_s is not None:
+                file.seek(offset_before(file, self._path.stat().st_size, time_s - 1e-4))
+                file.readline()
+            for line in file:
+                with contextlib.suppress(ValueError):
+                    yield dict(zip(names, map(float, line.replace(b'"', b"").split(b",")), strict=True))
+
+    def at(self, time_s: float) -> Row:
+        """The first at or after a time that has all its numbers; empty if there is none."""
+        whole = (row for row in self.since(time_s) if math.isfinite(sum(row.get(name, 0.0) for name in _SIGNALS)))
+        return next(whole, {})
