@@ -1,1 +1,1 @@
-"""From a rig's signals to stress and strain. It imports nothing else of the engine."""
+"""Readings + description + datums + amendments → stress and strain. There is only one. It may import store."""

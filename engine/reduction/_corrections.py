@@ -1,159 +1,111 @@
-"""From load and displacement to stress and strain, with Hall's (1960) corrections."""
+"""From load and displacement to stress and strain. docs/reduction.md has the formulas and their sources."""
 
-import math
-from typing import TypeVar
+from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from store.plans._plan import Corrections, Specimen
+from engine.reduction._shape import Shape
+from store.plans._plan import SHEARING, Age, Cfs, Corrections, Dock, Plan
 from store.profiles._profile import Apparatus
+from store.runs._description import Description
 from store.runs._entries import Reading
 
-Values = TypeVar("Values", float, NDArray[np.float64])
-
-_STRIPS_FULLY_LOADED_STRAIN = 0.02
-# Not even peat keeps less of its size in one stage, or swells to more.
-_LEAST_SHARE, _MOST_SHARE = 0.25, 2.0
+STRIPS_FULLY_LOADED_STRAIN = 0.02
 
 
-class ImpossibleShapeError(ArithmeticError):
-    """The gauges give the specimen a size that it cannot have."""
+class Reduced(NamedTuple):
+    """Numbers from one reading, or arrays from a Reading that holds arrays."""
 
-
-class Shape(msgspec.Struct, frozen=True):
-    """The specimen at one moment, as a right cylinder. `water_ratio` is its water's volume over its solids'."""
-
-    height_mm: float
-    area_mm2: float
-    void_ratio: float | None
-    water_ratio: float | None = None
-
-    @classmethod
-    def of(cls, specimen: Specimen) -> "Shape":
-        void_ratio, water_ratio = specimen.void_ratio, None
-        if specimen.water_content_pct and specimen.specific_gravity:
-            water_ratio = specimen.water_content_pct / 100 * specimen.specific_gravity
-            if specimen.mass_g and not void_ratio:
-                solids_mm3 = 1000 * specimen.mass_g / (specimen.specific_gravity + water_ratio)
-                void_ratio = specimen.height_mm * specimen.area_mm2 / solids_mm3 - 1
-        return cls(specimen.height_mm, specimen.area_mm2, void_ratio, water_ratio)
-
-    @property
-    def volume_mm3(self) -> float:
-        return self.height_mm * self.area_mm2
-
-    @property
-    def diameter_mm(self) -> float:
-        return math.sqrt(4 * self.area_mm2 / math.pi)
-
-    @property
-    def saturation(self) -> float | None:
-        return self.water_ratio / self.void_ratio if self.water_ratio and self.void_ratio else None
-
-    def soaked(self, inflow_mm3: float) -> "Shape":
-        """Water that back pressure drives in takes the place of air, and the size stays. The rest fills the tubing."""
-        if not (self.water_ratio and self.void_ratio):
-            return self
-        water_ratio = self.water_ratio + inflow_mm3 / self.volume_mm3 * (1 + self.void_ratio)
-        return msgspec.structs.replace(self, water_ratio=min(water_ratio, max(self.void_ratio, self.water_ratio)))
-
-    def share_kept(self, outflow_mm3: float) -> float:
-        kept = 1 - outflow_mm3 / self.volume_mm3
-        if not _LEAST_SHARE < kept < _MOST_SHARE:
-            raise ImpossibleShapeError(
-                f"An impossible shape: the volume gauge has a specimen of {self.volume_mm3 / 1000:.0f} mL change by "
-                f"{-outflow_mm3 / 1000:+.0f} mL. Look for a burst membrane, and check the gauge's calibration."
-            )
-        return kept
-
-    def drained(self, outflow_mm3: float, axial_share: float, height_mm: float | None = None) -> "Shape":
-        """After water has left. Without a measured height, the pressure is taken to have been all-round."""
-        kept = self.share_kept(outflow_mm3)
-        height_mm = self.height_mm * kept**axial_share if height_mm is None else height_mm
-        if not _LEAST_SHARE < height_mm / self.height_mm < _MOST_SHARE:
-            raise ImpossibleShapeError(
-                f"An impossible shape: the displacement makes a specimen of {self.height_mm:.1f} mm "
-                f"{height_mm:.1f} mm high. Check that gauge's calibration, then stop the run."
-            )
-        lost = (1 + (self.void_ratio or 0)) * (1 - kept)
-        void_ratio = self.void_ratio and self.void_ratio - lost
-        water_ratio = self.water_ratio and self.void_ratio and self.water_ratio - lost
-        return Shape(height_mm, self.volume_mm3 * kept / height_mm, void_ratio, water_ratio)
-
-    def describe(self) -> str:
-        parts = [f"{self.height_mm:.2f} mm by {self.diameter_mm:.2f} mm"]
-        parts += [f"void ratio {self.void_ratio:.3f}"] if self.void_ratio else []
-        return ", ".join(parts + ([f"saturation {self.saturation:.1%}"] if self.saturation else []))
+    strain_pct: Any
+    deviator_kpa: Any
+    sigma3_eff_kpa: Any
+    volume_strain: Any
 
 
 class Reducer:
-    """Reduces readings, one or an array at a time, from a datum at which the strain is zero."""
+    """Reduces readings from a datum at which the strain is zero. Their load is the specimen's own."""
 
-    def __init__(
-        self,
-        shape: Shape,
-        datum: Reading,
-        corrections: Corrections,
-        apparatus: Apparatus,
-        hanger_load_n: float = 0.0,
-    ) -> None:
-        self._shape = shape
-        self._datum = datum
-        self._corrections = corrections
-        self._apparatus = apparatus
-        self.hanger_load_n = hanger_load_n
+    def __init__(self, description: Description, shape: Shape, datum: Reading, *, is_cfs: bool = False) -> None:
+        self.shape, self.datum = shape, datum
+        self._corrections = corrections = description.corrections
+        self._apparatus = description.apparatus
+        self._mounted = Shape.of(description.specimen) if description.specimen else shape
+        self.volume_share = corrections.axial_share if is_cfs and corrections.volume_movement else 0.0
+        membrane, strips, diameter_mm = corrections.membrane, corrections.filter_strips, self._mounted.diameter_mm
+        self._membrane_kpa = 4 * membrane.modulus_kpa * membrane.thickness_mm / diameter_mm if membrane else 0.0
+        self._strips_kpa = 4000 * strips.strength_n_per_mm * strips.coverage / diameter_mm if strips else 0.0
         self._volume_mm3 = shape.volume_mm3
 
-    def volume_strain(self, time_s: Values, displacement_mm: Values, volume_mm3: Values) -> Values:
-        datum, apparatus = self._datum, self._apparatus
-        outflow_mm3 = volume_mm3 - datum.volume_mm3
+    def outflow_mm3(self, reading: Reading) -> float:
+        datum, apparatus = self.datum, self._apparatus
+        outflow_mm3 = reading.volume_mm3 - datum.volume_mm3
         if apparatus.leakage_mm3_per_s:
-            outflow_mm3 = outflow_mm3 + apparatus.leakage_mm3_per_s * (time_s - datum.time_s)
+            outflow_mm3 = outflow_mm3 + apparatus.leakage_mm3_per_s * (reading.time_s - datum.time_s)
         if apparatus.volume_side == "cell":
             outflow_mm3 = (
                 outflow_mm3
-                + apparatus.piston_area_mm2 * (displacement_mm - datum.displacement_mm)
-                - apparatus.piston_seepage_mm3_per_s * (time_s - datum.time_s)
+                + apparatus.piston_area_mm2 * (reading.displacement_mm - datum.displacement_mm)
+                - apparatus.piston_seepage_mm3_per_s * (reading.time_s - datum.time_s)
             )
-        return outflow_mm3 / self._volume_mm3
+        return outflow_mm3
 
-    def strain_and_deviator(
-        self, load_n: Values, displacement_mm: Values, pore_kpa: Values, volume_strain: Values
-    ) -> tuple[Values, Values]:
-        """Axial strain in percent, and q in kPa."""
-        datum, apparatus, corrections, shape = self._datum, self._apparatus, self._corrections, self._shape
-        shortening = (
-            (displacement_mm - datum.displacement_mm)
-            - apparatus.load_cell_compliance_mm_per_n * (load_n - datum.load_n)
-            - apparatus.movement_with_pore_pressure_mm_per_kpa * (pore_kpa - datum.pore_kpa)
-        ) / shape.height_mm
+    def reduce(self, reading: Reading, hanger_n: float = 0.0) -> Reduced:
+        apparatus, shape = self._apparatus, self.shape
+        volume_strain = self.outflow_mm3(reading) / self._volume_mm3
+        shortening = (piston_mm(reading, apparatus) - piston_mm(self.datum, apparatus)) / shape.height_mm
         area_mm2 = shape.area_mm2 * (1 - volume_strain) / (1 - shortening)
-        strain = shortening - corrections.axial_share * volume_strain if corrections.volume_movement else shortening
-        dead_load_n = self.hanger_load_n * apparatus.lever_ratio + apparatus.cap_weight_n
-        deviator_kpa = (load_n + dead_load_n) / area_mm2 * 1e3
-        if membrane := corrections.membrane:
-            deviator_kpa -= 4 * membrane.modulus_kpa * membrane.thickness_mm * strain / shape.diameter_mm
-        if strips := corrections.filter_strips:
-            full_load_n = strips.strength_n_per_mm * strips.coverage * math.pi * shape.diameter_mm
-            share = np.clip(strain / _STRIPS_FULLY_LOADED_STRAIN, 0, 1)
-            deviator_kpa -= (
-                (share if isinstance(strain, np.ndarray) else share.item()) * full_load_n / shape.area_mm2 * 1e3
-            )
-        return strain * 100, deviator_kpa
+        load_n = reading.load_n + hanger_n * apparatus.lever_ratio + apparatus.cap_weight_n
+        deviator_kpa, sigma3_eff_kpa = load_n / area_mm2 * 1e3, reading.cell_kpa - reading.pore_kpa
+        if self._membrane_kpa or self._strips_kpa:
+            membrane_kpa, strips_kpa = self.carried_kpa(shortening)
+            worn_volume_strain = 1 - self._volume_mm3 * (1 - volume_strain) / self._mounted.volume_mm3
+            deviator_kpa = deviator_kpa - membrane_kpa - strips_kpa
+            sigma3_eff_kpa = sigma3_eff_kpa - self._membrane_kpa * worn_volume_strain / 3
+        strain_pct = (shortening - self.volume_share * volume_strain) * 100
+        return Reduced(strain_pct, deviator_kpa, sigma3_eff_kpa, volume_strain)
 
-    def void_ratio_change_pct(self, volume_strain: Values) -> Values:
+    def carried_kpa(self, shortening: Any) -> tuple[Any, Any]:
+        """By the membrane and by the strips. They have been strained since they were put on, whatever the datum."""
+        worn_strain = 1 - self.shape.height_mm * (1 - shortening) / self._mounted.height_mm
+        return self._membrane_kpa * worn_strain, self._strips_kpa * strip_share(worn_strain)
+
+    def void_ratio_change_pct(self, volume_strain: Any) -> Any:
         """As a share of the void ratio at the datum, which is taken as 1 if it is not known."""
-        void_ratio = self._shape.void_ratio or 1.0
+        void_ratio = self.shape.void_ratio or 1.0
         return -volume_strain * (1 + void_ratio) / void_ratio * 100
 
 
-def describe_corrections(corrections: Corrections, apparatus: Apparatus, *, has_volume: bool) -> list[str]:
+def strip_share(strain: Any) -> Any:
+    share = strain / STRIPS_FULLY_LOADED_STRAIN
+    return np.clip(share, 0, 1) if isinstance(share, np.ndarray) else min(max(share, 0.0), 1.0)
+
+
+def piston_mm(reading: Reading, apparatus: Apparatus) -> float:
+    """The displacement, less the apparatus's own give."""
+    place_mm = reading.displacement_mm - apparatus.load_cell_compliance_mm_per_n * reading.load_n
+    if movement_mm_per_kpa := apparatus.movement_with_pore_pressure_mm_per_kpa:
+        return place_mm - movement_mm_per_kpa * reading.pore_kpa
+    return place_mm
+
+
+def is_cfs_shear(plan: Plan, stage_index: int) -> bool:
+    """Whether the shear that is under way in a stage, or that it ends, has a cfs stage in it."""
+    goes_on = [isinstance(stage, (*SHEARING, Age, Dock)) for stage in plan.stages]
+    first = last = min(stage_index, len(goes_on))
+    while first > 0 and goes_on[first - 1]:
+        first -= 1
+    while last < len(goes_on) and goes_on[last]:
+        last += 1
+    return any(isinstance(stage, Cfs) for stage in plan.stages[first:last])
+
+
+def describe_corrections(
+    corrections: Corrections, apparatus: Apparatus, *, has_volume: bool, is_cfs: bool
+) -> list[str]:
     applied = {
         "area": True,
         "volume change in the area": has_volume,
-        "volume change in the strain": has_volume and corrections.volume_movement,
+        "volume change in the strain": has_volume and corrections.volume_movement and is_cfs,
         "load cell compliance": apparatus.load_cell_compliance_mm_per_n,
         "apparatus movement": apparatus.movement_with_pore_pressure_mm_per_kpa,
         "piston entry and seepage": has_volume and apparatus.volume_side == "cell",

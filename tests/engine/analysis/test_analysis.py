@@ -9,9 +9,11 @@ from engine.analysis._consolidation import half_time_s
 from engine.analysis.cfs._curves import draw_curves
 from engine.analysis.cfs._strength import Circle, fit_line
 from engine.analysis.cfs._table import strength_table
-from engine.reduction._corrections import Reducer, Shape
+from engine.reduction._corrections import Reducer
+from engine.reduction._shape import Shape
 from store.plans._plan import Corrections, FilterStrips, Membrane
 from store.profiles._profile import Apparatus
+from store.runs._description import Description
 from store.runs._entries import Reading
 from store.runs._points import Point
 
@@ -86,10 +88,9 @@ def test_thousands_of_points_give_the_same_answer():
 def reduce(corrections=None, apparatus=None, hanger_load_n=0.0, volume_mm3=0.0):
     """100 N, 4 mm and 100 kPa more pore pressure, an hour after the datum, on 80 mm by 1000 mm²."""
     datum = Reading(0, 0, 0, 200, 0, 0, 0)
-    reducer = Reducer(
-        Shape(80, 1000, 1.0), datum, corrections or Corrections(), apparatus or Apparatus(), hanger_load_n
-    )
-    return reducer.strain_and_deviator(100.0, 4.0, 300.0, reducer.volume_strain(3600.0, 4.0, volume_mm3))
+    description = Description(corrections=corrections or Corrections(), apparatus=apparatus or Apparatus())
+    reducer = Reducer(description, Shape(80, 1000, 1.0), datum, is_cfs=True)
+    return reducer.reduce(Reading(3600.0, 500.0, 300.0, 300.0, 100.0, 4.0, volume_mm3), hanger_load_n)[:2]
 
 
 @pytest.mark.parametrize(

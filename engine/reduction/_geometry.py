@@ -1,0 +1,97 @@
+"""Follows the specimen's size from datum to datum. A live test and every reader of a run go through this alike."""
+
+import msgspec
+from msgspec.structs import replace
+
+from engine.reduction._corrections import Reducer, piston_mm
+from engine.reduction._shape import Shape
+from store.runs._description import Contact, Description
+from store.runs._entries import Reading
+from store.runs._stage_events import Change
+
+
+class ShearZero(msgspec.Struct, frozen=True):
+    """`shift_pct` is how far the zero of strain has been moved since docking, and `doubt_pct` its 95 % limit."""
+
+    shape: Shape
+    reading: Reading
+    shift_pct: float = 0.0
+    doubt_pct: float = 0.0
+
+
+class Geometry(msgspec.Struct, kw_only=True):
+    """`shape` is the specimen at the reading `at`, and `shear` is where the strain of shear counts from.
+
+    `reach_mm` is its height plus the piston's place, which is the same whenever they touch.
+    """
+
+    shape: Shape
+    at: Reading | None = None
+    is_docked: bool = False
+    reach_mm: float | None = None
+    shear: ShearZero | None = None
+    shear_count: int = 0
+
+
+class Reduction:
+    """It changes `geometry` in place. Readings are amended, and their load is the specimen's own."""
+
+    def __init__(self, description: Description, geometry: Geometry) -> None:
+        self.description, self.geometry = description, geometry
+        self.is_cfs = False
+        self._made: tuple[Reading, bool, Reducer] | None = None
+
+    @property
+    def contact(self) -> Contact:
+        """As amended for the latest shear."""
+        return self.description.contact.get(str(self.geometry.shear_count), Contact())
+
+    @property
+    def reducer(self) -> Reducer | None:
+        """There is none while the piston is clear."""
+        geometry = self.geometry
+        if not (geometry.is_docked and geometry.at):
+            return None
+        shape, datum = (
+            (geometry.shear.shape, geometry.shear.reading) if geometry.shear else (geometry.shape, geometry.at)
+        )
+        if not (self._made and self._made[0] is datum and self._made[1] == self.is_cfs):
+            self._made = datum, self.is_cfs, Reducer(self.description, shape, datum, is_cfs=self.is_cfs)
+        return self._made[2]
+
+    def outflow_mm3(self, reading: Reading) -> float:
+        """Since the shape was last brought up to date."""
+        return Reducer(self.description, self.geometry.shape, self.geometry.at or reading).outflow_mm3(reading)
+
+    def shape_at(self, reading: Reading) -> Shape:
+        geometry, description, height_mm = self.geometry, self.description, None
+        if geometry.is_docked and geometry.reach_mm:
+            height_mm = geometry.reach_mm - piston_mm(reading, description.apparatus)
+        return geometry.shape.drained(self.outflow_mm3(reading), description.corrections.axial_share, height_mm)
+
+    def take(self, change: Change, reading: Reading) -> None:
+        """Raises ImpossibleShapeError."""
+        geometry = self.geometry
+        if change == "docked":
+            # An earlier docking makes the new height a measurement.
+            geometry.shape = Reduction(self.description, replace(geometry, is_docked=True)).shape_at(reading)
+            geometry.is_docked = True
+            geometry.reach_mm = geometry.shape.height_mm + piston_mm(reading, self.description.apparatus)
+        elif change == "soaked":
+            geometry.shape = geometry.shape.soaked(-self.outflow_mm3(reading))
+        elif change in ("drained", "undocked", "shear", "consolidating"):
+            geometry.shape = self.shape_at(reading)
+        if change not in ("load", "released"):
+            geometry.at = replace(reading)
+        if change == "shear":
+            geometry.shear = ShearZero(geometry.shape, reading)
+            geometry.shear_count += 1
+        elif change in ("undocked", "released", "consolidating"):
+            geometry.shear = None
+            geometry.is_docked &= change == "consolidating"
+
+    def move_zero(self, shift_mm: float) -> None:
+        if shear := self.geometry.shear:
+            moved = replace(shear.reading, displacement_mm=shear.reading.displacement_mm + shift_mm)
+            shift_pct = shear.shift_pct + shift_mm / shear.shape.height_mm * 100
+            self.geometry.shear = replace(shear, reading=moved, shift_pct=shift_pct)
