@@ -1,0 +1,211 @@
+"""Release 9674380 logged sizes and stresses, and no datums. This works out the datums and readings that give them.
+
+It goes by that release's own formulas and wording, which therefore must not follow later changes.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from msgspec.structs import replace
+
+from engine.reduction._corrections import Reducer, strip_share
+from engine.reduction._geometry import Geometry, Reduction
+from engine.reduction._recalibration import NO_READING
+from engine.reduction._restating import reading_in
+from engine.reduction._shape import ImpossibleShapeError, Shape
+from store.plans._plan import Anisotropic, Corrections, Plan
+from store.runs._arrays import Row
+from store.runs._description import Description
+from store.runs._entries import Reading
+from store.runs._events import Event, ImportNote, of_kind
+from store.runs._points import Point
+from store.runs._stage_events import (
+    Change,
+    Datum,
+    Docked,
+    DrainageOpened,
+    ShearStarted,
+    Sized,
+    StageStarted,
+)
+
+_UNDOCKING = ("consolidate", "unload", "saturate")
+# Less than this is the rounding of a row.
+_LEAST_SOAKED_MM3 = 0.01
+
+
+class Rows(Protocol):
+    def at(self, time_s: float) -> Row: ...
+
+    def since(self, time_s: float | None = None) -> Iterator[Row]: ...
+
+
+class _OldReducer:
+    """Every test had the CFS test's strain, and the membrane and the strips started afresh at each datum."""
+
+    def __init__(self, description: Description, shape: Shape, datum: Reading) -> None:
+        self._corrections, self._shape = description.corrections, shape
+        bare = Corrections(axial_share=self._corrections.axial_share, volume_movement=self._corrections.volume_movement)
+        self.reducer = Reducer(replace(description, corrections=bare), shape, datum, is_cfs=True)
+
+    def strain_and_deviator(self, reading: Reading, hanger_n: float) -> tuple[float, float]:
+        strain_pct, deviator_kpa, *_ = self.reducer.reduce(reading, hanger_n)
+        diameter_mm = self._shape.diameter_mm
+        if membrane := self._corrections.membrane:
+            deviator_kpa -= 4 * membrane.modulus_kpa * membrane.thickness_mm * strain_pct / 100 / diameter_mm
+        if strips := self._corrections.filter_strips:
+            deviator_kpa -= (
+                strip_share(strain_pct / 100) * 4000 * strips.strength_n_per_mm * strips.coverage / diameter_mm
+            )
+        return strain_pct, deviator_kpa
+
+    def hanger_n(self, row: Row) -> float:
+        without_kpa, with_kpa = (self.strain_and_deviator(reading_in(row), each_n)[1] for each_n in (0.0, 1.0))
+        return max(round((row["deviator_kpa"] - without_kpa) / (with_kpa - without_kpa), 2), 0.0)
+
+    def with_reading(self, point: Point, hanger_n: float) -> Point:
+        """The point, with the reading that gives it. The cell pressure stayed as it was at the datum."""
+        shape, reducer = self._shape, self.reducer
+        volume_strain = (point.void_ratio_change_pct or 0.0) / reducer.void_ratio_change_pct(1.0)
+        reading = replace(reducer.datum, time_s=point.time_s or 0.0)
+        reading.pore_kpa = reading.cell_kpa - point.sigma1_eff_kpa + point.deviator_kpa
+        for _ in range(8):
+            reading.volume_mm3 += volume_strain * shape.volume_mm3 - reducer.outflow_mm3(reading)
+            _, deviator_kpa = self.strain_and_deviator(reading, hanger_n)
+            area_mm2 = shape.area_mm2 * (1 - volume_strain) / (1 - point.strain_pct / 100)
+            reading.load_n += (point.deviator_kpa - deviator_kpa) * area_mm2 / 1000
+            strain_pct, _ = self.strain_and_deviator(reading, hanger_n)
+            reading.displacement_mm += (point.strain_pct - strain_pct) / 100 * shape.height_mm
+        return replace(point, reading=reading)
+
+
+class _Upgrade:
+    def __init__(self, description: Description, plan: Plan, old: Sequence[Event], rows: Rows) -> None:
+        self._description, self._plan, self._old, self._rows = description, plan, old, rows
+        self._reduction = Reduction(description, Geometry(shape=Shape.of(plan.specimen)))
+        self._geometry, self._hanger_n, self._stage = self._reduction.geometry, 0.0, StageStarted(0, "")
+        self.events: list[Event] = []
+        for index, event in enumerate(old):
+            self._take(index, event)
+
+    def _take(self, index: int, event: Event) -> None:
+        fact, geometry = event.fact, self._geometry
+        if isinstance(fact, StageStarted) and not geometry.at:
+            self._add("start", self._reading_at(event))
+        elif isinstance(fact, Sized | Docked):
+            self._soak(index)
+            change: Change = "shear" if isinstance(fact, ShearStarted) else "drained"
+            self._add("docked" if isinstance(fact, Docked) else change, self._reading_at(event))
+        elif isinstance(fact, Point) and geometry.shear and not fact.reading:
+            old = _OldReducer(self._description, geometry.shear.shape, geometry.shear.reading)
+            event = dataclasses.replace(event, fact=old.with_reading(fact, self._hanger_n))
+        self.events.append(event)
+        if isinstance(fact, StageStarted):
+            self._stage = fact
+            if fact.stage_kind in _UNDOCKING and geometry.is_docked:
+                self._undock(index)
+        elif isinstance(fact, DrainageOpened) and self._stage.stage_kind in ("anisotropic", "k0"):
+            self._soak(index)
+            self._add("consolidating", self._reading_at(event))
+            self._follow_hanger(index)
+
+    def _reading_at(self, event: Event) -> Reading:
+        if isinstance(event.fact, ShearStarted):
+            return event.fact.datum
+        row = self._rows.at(event.time_s)
+        return replace(reading_in(row) if row else self._geometry.at or NO_READING, time_s=event.time_s)
+
+    def _add(self, change: Change, reading: Reading) -> None:
+        try:
+            self._reduction.take(change, reading)
+        except ImpossibleShapeError:
+            self._reduction.take(change := "start", reading)
+        self.events.append(Event(reading.time_s, Datum(change, reading, hanger_n=self._hanger_n), ""))
+
+    def _next_size(self, index: int) -> tuple[Event, Sized] | None:
+        return next(((event, event.fact) for event in self._old[index:] if isinstance(event.fact, Sized)), None)
+
+    def _soak(self, index: int) -> None:
+        """Water that the next logged size does not account for took the place of air."""
+        at = self._geometry.at
+        if not (at and (found := self._next_size(index))):
+            return
+        event, size = found
+        lost_mm3 = self._geometry.shape.volume_mm3 - size.height_mm * size.area_mm2
+        outflow_mm3 = self._reduction.outflow_mm3(self._reading_at(event))
+        if abs(outflow_mm3 - lost_mm3) > _LEAST_SOAKED_MM3:
+            self._add("soaked", replace(at, volume_mm3=at.volume_mm3 + outflow_mm3 - lost_mm3))
+
+    def _undock(self, index: int) -> None:
+        start, found = self._old[index], self._next_size(index + 1)
+        self._hanger_n = 0.0
+        self._add("load", self._reading_at(start))
+        end_s = found[0].time_s if found else math.inf
+        rows = itertools.takewhile(lambda row: row["time_s"] <= end_s, self._rows.since(start.time_s))
+        whole = (reading_in(row) for row in rows if math.isnan(row["deviator_kpa"]) and math.isfinite(row["load_n"]))
+        if not (reading := next(whole, None)):
+            return
+        if found:
+            shape, size = self._reduction.shape_at(reading), found[1]
+            kept = size.height_mm * size.area_mm2 / shape.volume_mm3
+            reading.displacement_mm += (
+                shape.height_mm - size.height_mm / kept**self._description.corrections.axial_share
+            )
+        self._add("undocked", reading)
+
+    def _follow_hanger(self, index: int) -> None:
+        spec, at, found = self._plan.stages[self._stage.stage - 1], self._geometry.at, self._next_size(index)
+        if not (isinstance(spec, Anisotropic) and spec.by == "hanger" and at):
+            return
+        old, end_s = _OldReducer(self._description, self._geometry.shape, at), found[0].time_s if found else math.inf
+        for row in itertools.takewhile(lambda row: row["time_s"] <= end_s, self._rows.since(at.time_s + 0.5)):
+            if math.isfinite(row["deviator_kpa"]) and (hanger_n := old.hanger_n(row)) != self._hanger_n:
+                self._hanger_n = hanger_n
+                self._add("load", reading_in(row))
+
+
+def with_datums(description: Description, plan: Plan, events: Sequence[Event], rows: Rows) -> Sequence[Event]:
+    """A run that a later release has resumed has datums of its own from there on."""
+    count = next((index for index, event in enumerate(events) if isinstance(event.fact, Datum)), len(events))
+    if not of_kind(events[:count], StageStarted):
+        return events
+    return [*_Upgrade(description, plan, events[:count], rows).events, *events[count:]]
+
+
+def own_quantities(events: Sequence[Event]) -> tuple[str, ...]:
+    """Which of an import's quantities were its file's own, from the note that says how it was read."""
+    read = next((event.text for event in of_kind(events, ImportNote) if event.text.startswith("Read ")), "")
+    roles = {part.rpartition("' as ")[2].rstrip(".") for part in read.split(", ")}
+    has_own = {
+        "strain": "strain" in roles or "displacement" not in roles,
+        "deviator": bool(roles & {"deviator", "axial_stress"}) or roles >= {"sigma1_eff", "sigma3_eff"},
+        "effective_stress": bool(roles & {"sigma1_eff", "sigma3_eff", "p_eff"}),
+    }
+    has_own["deviator"] |= "load" not in roles
+    return tuple(name for name in has_own if has_own[name])
+
+
+def travel_was_reversed(events: Sequence[Event]) -> bool:
+    """Its readings then have the file's sign."""
+    return any("so its sign is reversed" in event.text for event in of_kind(events, ImportNote))
+
+
+def import_with_datums(
+    description: Description, events: Sequence[Event], first_row: Row, own: Sequence[str], hanger_n: float
+) -> list[Event]:
+    """`first_row` is the first that has a strain."""
+    datum = reading_in(first_row)
+    changes: tuple[Change, ...] = ("start", "docked", "shear")
+    upgraded = [Event(0.0, Datum(change, datum, hanger_n=hanger_n), "") for change in changes]
+    is_reduced = description.specimen and not {"strain", "deviator"} <= set(own)
+    old = _OldReducer(description, Shape.of(description.specimen), datum) if description.specimen else None
+    for event in events:
+        if isinstance(point := event.fact, Point):
+            pore_kpa = datum.cell_kpa - point.sigma1_eff_kpa + point.deviator_kpa
+            plain = replace(point, reading=replace(datum, pore_kpa=pore_kpa))
+            event = dataclasses.replace(event, fact=old.with_reading(point, hanger_n) if old and is_reduced else plain)
+        upgraded.append(event)
+    return upgraded

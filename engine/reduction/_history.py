@@ -1,0 +1,204 @@
+"""Plays a run's datums again under its amended description, and so reduces any of its readings."""
+
+import bisect
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from engine.reduction._corrections import Reduced, Reducer, is_cfs_shear
+from engine.reduction._geometry import Geometry, Reduction
+from engine.reduction._recalibration import Recalibration
+from engine.reduction._shape import ImpossibleShapeError, Shape
+from store.plans._plan import Plan
+from store.runs._arrays import Columns
+from store.runs._description import Contact, Description
+from store.runs._entries import Reading
+from store.runs._events import Event
+from store.runs._points import Point
+from store.runs._stage_events import Datum, StageStarted, StrainZeroed, Tare
+
+CHANNEL_COLUMNS = Reading.__struct_fields__[1:]
+DERIVED_COLUMNS = (*CHANNEL_COLUMNS, "strain_pct", "deviator_kpa", "sigma1_eff_kpa", "volume_strain_pct")
+_DECIMALS = {"strain_pct": 5, "deviator_kpa": 3, "sigma1_eff_kpa": 3, "volume_strain_pct": 5}
+# An import with its own stress and strain needs no size, and any serves.
+_ANY_SHAPE = Shape(100.0, 1000.0, None)
+
+
+@dataclass
+class Span:
+    """From one datum to the next. `shear` counts the run's shears from 1, and is 0 outside them."""
+
+    datum: Datum
+    shape: Shape
+    reducer: Reducer | None
+    tare: Tare
+    shear: int
+
+
+class History:
+    """`own` names what an imported file has of its own: strain, deviator, effective_stress.
+
+    `shapes` holds the specimen's shape at each event, and `impossible` the first that could not be.
+    """
+
+    def __init__(
+        self,
+        first: Description,
+        now: Description,
+        plan: Plan | None,
+        events: Sequence[Event],
+        own: Collection[str] = (),
+        *,
+        is_cfs: bool = False,
+    ) -> None:
+        self.first, self.description, self.own = first, now, own
+        self.recalibration = Recalibration(first, now)
+        self.reduction = Reduction(now, Geometry(shape=Shape.of(now.specimen) if now.specimen else _ANY_SHAPE))
+        self.is_import = plan is None
+        self.reduction.is_cfs = is_cfs or (self.is_import and any(isinstance(event.fact, Point) for event in events))
+        self.tare, self.impossible = Tare(), ""
+        self.spans: list[Span] = []
+        self.shapes: list[Shape] = []
+        for event in events:
+            fact = event.fact
+            if isinstance(fact, StageStarted) and plan:
+                self.reduction.is_cfs = is_cfs_shear(plan, fact.stage - 1)
+            elif isinstance(fact, Datum):
+                self._take(fact)
+            elif isinstance(fact, StrainZeroed) and self.reduction.contact.displacement_mm is None:
+                self._move_zero(fact.shift_mm * self.recalibration.ratios.displacement_mm)
+            self.shapes.append(self.reduction.geometry.shape)
+        self._starts_s = [span.datum.reading.time_s for span in self.spans]
+
+    @property
+    def shear_count(self) -> int:
+        return self.reduction.geometry.shear_count
+
+    def _contact(self, shear: int) -> Contact:
+        return self.description.contact.get(str(shear), Contact())
+
+    def _take(self, datum: Datum) -> None:
+        geometry = self.reduction.geometry
+        if datum.change == "docked":
+            tare = datum.tare or Tare()
+            if (load_n := self._contact(self.shear_count + 1).load_n) is not None:
+                tare = replace(tare, load_n=load_n)
+            # With no tare, the calibration's own zero counts.
+            self.tare = self.recalibration.apply_to_tare(tare) if datum.tare or load_n is not None else Tare()
+        reading = self._net(datum.reading, self.tare, datum.is_retreating)
+        try:
+            self.reduction.take(datum.change, reading)
+        except ImpossibleShapeError as error:
+            self.impossible = self.impossible or str(error)
+            self.reduction.take("start", reading)
+        if datum.change == "shear" and (contact_mm := self.reduction.contact.displacement_mm) is not None:
+            shift_mm = contact_mm - datum.reading.displacement_mm
+            self.reduction.move_zero(shift_mm * self.recalibration.ratios.displacement_mm)
+        shear = self.shear_count if geometry.shear else 0
+        self.spans.append(Span(datum, geometry.shape, self.reduction.reducer, self.tare, shear))
+
+    def _move_zero(self, shift_mm: float) -> None:
+        """The first readings of a shear came before its zero was known."""
+        self.reduction.move_zero(shift_mm)
+        for span in self.spans:
+            if span.shear == self.shear_count > 0:
+                span.reducer = self.reduction.reducer
+
+    def _net(self, logged: Reading, tare: Tare, is_retreating: bool) -> Reading:
+        reading = self.recalibration.apply(logged)
+        return replace(reading, load_n=reading.load_n - tare.false_load_n(reading.cell_kpa, is_retreating))
+
+    def span_at(self, time_s: float | None) -> Span | None:
+        if self.is_import or time_s is None:
+            return self.spans[-1] if self.spans else None
+        index = bisect.bisect(self._starts_s, time_s)
+        return self.spans[index - 1] if index else None
+
+    def reduce(self, span: Span, logged: Reading, given: Reduced | None = None) -> Reduced:
+        """`given` is what an imported file has."""
+        assert span.reducer, "the piston is docked"
+        reading = self._net(logged, span.tare, span.datum.is_retreating)
+        if given and "strain" in self.own:
+            reading.displacement_mm = span.reducer.datum.displacement_mm + self._own_travel_mm(logged, span)
+        reduced = span.reducer.reduce(reading, span.datum.hanger_n)
+        if not (given and self.own):
+            return reduced
+        shift_kpa = (reading.cell_kpa - reading.pore_kpa) - (logged.cell_kpa - logged.pore_kpa)
+        return Reduced(
+            given.strain_pct if "strain" in self.own else reduced.strain_pct,
+            given.deviator_kpa if "deviator" in self.own else reduced.deviator_kpa,
+            given.sigma3_eff_kpa + shift_kpa if "effective_stress" in self.own else reduced.sigma3_eff_kpa,
+            reduced.volume_strain,
+        )
+
+    def _own_travel_mm(self, logged: Reading, span: Span) -> float:
+        """The file's own strain stays what it is on a specimen of another height."""
+        first, now = self.first.specimen, self.description.specimen
+        travel_mm = logged.displacement_mm - span.datum.reading.displacement_mm
+        return travel_mm * now.height_mm / first.height_mm if first and now else travel_mm
+
+    def point(self, point: Point) -> Point:
+        span = self.span_at(point.time_s)
+        if not (point.reading and span and span.reducer):
+            return point
+        given = Reduced(point.strain_pct, point.deviator_kpa, point.sigma1_eff_kpa - point.deviator_kpa, math.nan)
+        strain_pct, deviator_kpa, sigma3_eff_kpa, volume_strain = self.reduce(span, point.reading, given)
+        # A file's own numbers keep all their digits.
+        digits = 10 if self.is_import else 5
+        void_change_pct = point.void_ratio_change_pct
+        if void_change_pct is not None:
+            void_change_pct = round(span.reducer.void_ratio_change_pct(volume_strain), 5)
+        is_before_contact = strain_pct <= 0 and self._contact(span.shear).displacement_mm is not None
+        return replace(
+            point,
+            strain_pct=round(strain_pct, digits),
+            deviator_kpa=round(deviator_kpa, digits),
+            sigma1_eff_kpa=round(sigma3_eff_kpa + deviator_kpa, digits),
+            void_ratio_change_pct=void_change_pct,
+            status="discarded" if is_before_contact else point.status,
+        )
+
+    def columns(self, logged: Columns, *, is_rounded: bool = True) -> Columns:
+        """The DERIVED_COLUMNS of some rows. A row that was not believed at the time has no stresses."""
+        times_s = logged["time_s"]
+        amended = self.recalibration.apply(_reading_of(logged))
+        derived: Columns = {name: getattr(amended, name) for name in CHANNEL_COLUMNS}
+        derived |= {name: np.full(len(times_s), np.nan) for name in DERIVED_COLUMNS[len(CHANNEL_COLUMNS) :]}
+        starts = [0] * len(self.spans) if self.is_import else np.searchsorted(times_s, self._starts_s).tolist()
+        for span, start, end in zip(self.spans, starts, [*starts[1:], len(times_s)], strict=False):
+            if span.reducer and start < end:
+                rows = {name: values[start:end] for name, values in logged.items()}
+                for name, values in self._reduce_rows(span, rows).items():
+                    derived[name][start:end] = values.round(_DECIMALS[name]) if is_rounded else values
+        return derived
+
+    def _reduce_rows(self, span: Span, rows: Columns) -> Columns:
+        signals = rows
+        if self.is_import:
+            signals = {name: np.nan_to_num(rows[name]) for name in Reading.__struct_fields__}
+            if "volume_strain_pct" in rows and span.reducer:
+                signals["volume_mm3"] = np.nan_to_num(rows["volume_strain_pct"]) / 100 * span.reducer.shape.volume_mm3
+        elif (offset_kpa := span.datum.drain_offset_kpa) is not None:
+            signals = rows | {"pore_kpa": rows["back_kpa"] + offset_kpa}
+        given = Reduced(rows["strain_pct"], rows["deviator_kpa"], rows["sigma1_eff_kpa"] - rows["deviator_kpa"], np.nan)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            strain_pct, deviator_kpa, sigma3_eff_kpa, volume_strain = self.reduce(span, _reading_of(signals), given)
+        in_shear = np.isfinite(given.strain_pct) & bool(span.shear)
+        if self._contact(span.shear).displacement_mm is not None:
+            in_shear = np.isfinite(given.deviator_kpa) & (strain_pct >= 0)
+        has_volume = in_shear & np.isfinite(rows.get("volume_strain_pct", rows["volume_mm3"]))
+        return {
+            "strain_pct": np.where(in_shear, strain_pct, np.nan),
+            "deviator_kpa": np.where(np.isfinite(given.deviator_kpa), deviator_kpa, np.nan),
+            "sigma1_eff_kpa": np.where(np.isfinite(given.sigma3_eff_kpa), sigma3_eff_kpa + deviator_kpa, np.nan),
+            "volume_strain_pct": np.where(has_volume, volume_strain * 100, np.nan),
+        }
+
+
+def _reading_of(columns: Columns) -> Reading:
+    arrays: list[Any] = [columns[name] for name in Reading.__struct_fields__]
+    return Reading(*arrays)
