@@ -5,6 +5,7 @@ import math
 import msgspec
 
 from engine.metrology._line import RunningLine
+from store.runs._stage_events import Tare
 
 # No ram is thinner than 4 mm, so a smaller slope is a load cell inside the cell.
 _LEAST_UPLIFT_N_PER_KPA = 0.012
@@ -35,6 +36,12 @@ class Ram(msgspec.Struct):
     def false_load_n(self, cell_kpa: float) -> float:
         false_n = self.zero_n + self.uplift_n_per_kpa * (cell_kpa - self.zero_cell_kpa)
         return false_n - 2 * self.friction_n if self.is_retreating else false_n
+
+    def as_tare(self) -> Tare:
+        return Tare(self.zero_n, self.zero_cell_kpa, self.uplift_n_per_kpa, self.friction_n)
+
+    def take_up(self, tare: Tare) -> None:
+        self.zero_n, self.zero_cell_kpa, self.uplift_n_per_kpa, self.friction_n = msgspec.structs.astuple(tare)
 
     def tare(self, time_s: float, cell_kpa: float, net_load_n: float, doubt_n: float) -> None:
         """`net_load_n` is what was left over with the piston clear, after the last tare."""

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from engine.plans._changes import describe_changes, edited_plan, extended_plan
 from engine.plans._check import check_plan
-from engine.reduction._corrections import ImpossibleShapeError
+from engine.reduction._shape import ImpossibleShapeError
 from engine.runner._sequencer import Sequencer
 from engine.stages._live_test import StuckError
 from rig._rig import Rig

@@ -41,6 +41,7 @@ class Recorder:
         self._unsaved_events: list[EventLine] = []
         self._logged = Reading(-math.inf, 0, 0, 0, 0, 0, 0)
         self._latest: tuple[float, ...] = ()
+        self._amended: Reading | None = None
         self._reserve_path = folder.path / ".reserve"
         self.disk_problem = ""
         if saved and saved.event_count > self._event_count:
@@ -59,7 +60,7 @@ class Recorder:
             *msgspec.structs.astuple(reading)[1:],
             *signals,
         )
-        self._latest = row
+        self._latest, self._amended = row, sequencer.senses.latest
         change_kpa = max(_PRESSURE_CHANGE_KPA, sequencer.test.plan.log_interval_s / 10)
         is_due = (
             regardless
@@ -103,6 +104,7 @@ class Recorder:
 
     def publish(self, status: Status) -> None:
         status.readings, status.latest = self._written_count, dict(zip(COLUMNS, self._latest, strict=False))
+        status.latest |= msgspec.structs.asdict(self._amended) if self._amended else {}
         try:
             self._folder.write_status(status)
         except OSError as error:

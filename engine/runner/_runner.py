@@ -6,6 +6,7 @@ import time
 import traceback
 
 from engine.runner._alarms import Alarms
+from engine.runner._amending import AmendmentWatch
 from engine.runner._commands import CommandHandler
 from engine.runner._keeper import FolderKeeper
 from engine.runner._recorder import Recorder
@@ -53,6 +54,7 @@ class Runner:
             manifest.plan, self._profile, self._clock.now_s, saved.checkpoint if saved else None
         )
         self._commands = CommandHandler(self._sequencer, self._rig, lambda plan: keeper.change_manifest(plan=plan))
+        self._amendments = AmendmentWatch(folder, self._sequencer)
         self._alarms = Alarms(self._profile.alarms.command, keeper.path.name)
         self._attend_at_s = self._commit_at_s = self._checkpoint_at_s = 0.0
         self._wall_offset_s = time.time() - uptime_s()
@@ -111,6 +113,8 @@ class Runner:
 
     def _attend(self) -> None:
         sequencer, time_s = self._sequencer, self._clock.now_s
+        if not self._recorder.disk_problem:
+            self._amendments.attend()
         for command in collect_commands(self._folder):
             self.obey(command)
         for device, mishap in self._rig.mishaps:

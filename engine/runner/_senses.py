@@ -1,7 +1,7 @@
 """From a rig's calibrated readings to what is believed: checked, re-based, and corrected for the rig's ways."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from engine.metrology._observer import Activity, RigObserver
 from engine.safety._counters import Counters, CounterWatch, Plant
@@ -18,7 +18,7 @@ _LONGEST_STEP_S = 1800.0
 
 
 class Senses:
-    """`reading` is the latest whole one, as the gauges give it, and `corrected` the same as a stage takes it.
+    """`reading` is the latest whole one, as the amended gauges give it, and `corrected` the same as a stage takes it.
 
     `troubles` are by device or by sensor. `is_new` means that this tick brought a reading that can be believed.
     """
@@ -44,6 +44,13 @@ class Senses:
     def is_believed(self) -> bool:
         return self._whole_count >= self.enough
 
+    def restate(self, restate: Callable[[Reading], Reading]) -> None:
+        """After an amendment."""
+        self._observer = RigObserver(self._profile, self._test.rig)
+        if self.reading:
+            self.reading = restate(self.reading)
+            self.corrected = self._observer.corrected(self.reading)
+
     def start_afresh(self, away_s: float) -> None:
         self.guard.forget()
         self.counters.was_away(away_s)
@@ -53,7 +60,7 @@ class Senses:
         """Gives the reading as it is to be logged, in which what cannot be believed is NaN."""
         test = self._test
         applied = interlock.applied if interlock else test.set_points
-        self._unfiltered_cell_kpa = sensed.cell_kpa
+        self._unfiltered_cell_kpa = test.recalibration.apply(sensed).cell_kpa
         reading = self.guard.clean(sensed, applied)
         is_whole = math.isfinite(
             reading.cell_kpa
@@ -76,9 +83,9 @@ class Senses:
             reading = self.counters.rebased(reading, plant)
         else:
             reading = self.counters.offset(reading)
-        self._latest = reading
+        self.latest = amended = test.recalibration.apply(reading)
         if self.is_new:
-            self.reading, self.stroke_mm3 = reading, count_mm3
+            self.reading, self.stroke_mm3 = amended, count_mm3
             self.step_s = min(reading.time_s - self._stepped_s, _LONGEST_STEP_S) if test.is_typed else tick_s
             self._stepped_s = reading.time_s
         return reading
@@ -111,7 +118,7 @@ class Senses:
 
     def measured(self, *, typed_is_fresh: bool) -> Measured:
         """What the interlock has to go by on this tick."""
-        now, known = self._latest, self._test.rig
+        now, known = self.latest, self._test.rig
         if not self.is_believed:
             return Measured(math.nan, math.nan, math.nan, math.nan, self._unfiltered_cell_kpa, self.failed)
         back_kpa = now.back_kpa + known.pore_trim.applied_kpa if self._has_back_gauge else now.pore_kpa

@@ -8,7 +8,8 @@ import msgspec
 
 from engine.metrology._observer import Activity
 from engine.plans._start import describe_found, starting_pressures_kpa
-from engine.reduction._corrections import ImpossibleShapeError, Shape
+from engine.reduction._corrections import is_cfs_shear
+from engine.reduction._shape import ImpossibleShapeError, Shape
 from engine.runner._checkpoint import Checkpoint
 from engine.runner._incidents import Incidents
 from engine.runner._senses import Senses
@@ -44,7 +45,9 @@ class Sequencer:
     def __init__(
         self, plan: Plan, profile: RigProfile, time_s: float, saved: Checkpoint | None, maker: StageMaker = make_stage
     ) -> None:
-        start = saved or Checkpoint(time_s, Conditions(Shape.of(plan.specimen), SetPoints(drain_open=False)))
+        start = saved or Checkpoint(
+            time_s, Conditions(shape=Shape.of(plan.specimen), set_points=SetPoints(drain_open=False))
+        )
         self.test = LiveTest(plan, profile, start.conditions)
         self.incidents = Incidents(self.test, [start.fault, *start.later_causes] if start.fault else [])
         self.senses = Senses(self.test, start.counters, time_s)
@@ -113,11 +116,11 @@ class Sequencer:
         elif self.interlock:
             self._plant.count_travel(self.interlock.applied, tick_s)
         step_s = min(tick_s, due_s + _MOST_LATENESS_S)
-        reading = senses.take(sensed, problems, self.interlock, step_s)
+        logged = senses.take(sensed, problems, self.interlock, step_s)
         self._follow_troubles(problems)
         try:
-            if senses.is_new:
-                self._use(reading, may_step=not (held_up or senses.troubles))
+            if senses.is_new and senses.reading:
+                self._use(senses.reading, may_step=not (held_up or senses.troubles))
         except (StuckError, ImpossibleShapeError) as error:
             self.trip(str(error))
         finally:
@@ -125,7 +128,7 @@ class Sequencer:
             if self.interlock:
                 self._let_out(self.interlock, step_s, held_up)
         self._count_idle_time(tick_s)
-        return reading
+        return logged
 
     def _bridge_gap(self, gap_s: float) -> None:
         text = (
@@ -245,7 +248,8 @@ class Sequencer:
         test, wanted, is_new_run = self.test, self._wanted, not self._has_begun
         if is_new_run:
             wanted.cell_set_kpa, wanted.back_set_kpa = starting_pressures_kpa(test.plan, found)
-            self._has_begun, test.conditions.at = True, found
+            self._has_begun = True
+            test.take_datum("start", found)
             self._begin_stage()
         if not self.interlock:
             self.interlock = Interlock(test.profile, test.rig, wanted, is_guarding=self._start.is_guarding)
@@ -322,6 +326,7 @@ class Sequencer:
 
     def _make_stage(self, saved: object = None) -> Stage[Any, Any]:
         self._plant = self._new_plant_watch()
+        self.test.reduction.is_cfs = is_cfs_shear(self.test.plan, self.stage_index)
         return self._maker(self.test.plan.stages[self.stage_index], self.test, self.time_s, saved)
 
     def _begin_stage(self) -> None:
@@ -335,6 +340,14 @@ class Sequencer:
         self.test.plan = plan
         self.stage = self._make_stage(msgspec.to_builtins(self.stage.state))
 
+    def take_up_amendments(self) -> None:
+        """The pressures are ramped to what the stage wants, as the amended gauges read them."""
+        self.test.reduction.is_cfs = is_cfs_shear(self.test.plan, self.stage_index)
+        if self.senses.corrected:
+            self.stresses = self.stage.observe(self.senses.corrected)
+        self.stage.take_up_amendments(self.time_s)
+        self._plant, self._away_s = self._new_plant_watch(), self._away_s or 0.0
+
     def end_stage(self) -> None:
         if not self.senses.corrected:
             return
@@ -343,7 +356,7 @@ class Sequencer:
             self.stage.leave(self.senses.corrected)
         except ImpossibleShapeError:
             text = f"Stage {number} ends with a size that no specimen can have, so its last possible one is kept."
-            self.test.conditions.at = self.senses.corrected
+            self.test.take_datum("start", self.senses.corrected)
             self.test.flag_from_now_on("count_lost")
             self.test.log(self.time_s, Warned(), text)
         shape = self.test.conditions.shape

@@ -46,8 +46,7 @@ class _LoadedStage(Stage[Spec, LoadedState]):
             test.update_shape(reading, soaking=not test.conditions.is_docked)
             self.enter("docking", reading.time_s)
         if state.phase == "docking" and self.piston.dock(reading, step_s):
-            test.update_shape(reading)
-            test.conditions.shear = None
+            test.take_datum("consolidating", reading)
             state.from_kpa = self.pressures.stress_kpa
             text = "Consolidation under an axial load starts."
             test.log(reading.time_s, DrainageOpened(reading.volume_mm3), text)
@@ -155,7 +154,7 @@ class AnisotropicStage(_LoadedStage[Anisotropic]):
         test, set_points = self.test, self.set_points
         if self.spec.by == "hanger":
             load_n = deviator_kpa * test.shape_at(reading).area_mm2 / 1000 - test.plan.seating.load_n
-            hanger_n = max(0.0, _HANGER_SHARE * load_n / test.profile.apparatus.lever_ratio)
+            hanger_n = max(0.0, _HANGER_SHARE * load_n / test.description.apparatus.lever_ratio)
             # Nobody should be sent to the weights for a trifle.
             if hanger_n > 1.08 * set_points.hanger_set_n:
                 set_points.hanger_set_n = round(hanger_n, 2)

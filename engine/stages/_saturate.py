@@ -126,6 +126,10 @@ class SaturateStage(Stage[Saturate, SaturateState]):
         self.enter("soaking", after.time_s)
 
     @property
+    def may_be_amended(self) -> bool:
+        return super().may_be_amended and self.state.phase in ("soaking", "ramping")
+
+    @property
     def goes_on_unattended(self) -> bool:
         return self.state.phase in ("soaking", "steadying", "B-check")
 

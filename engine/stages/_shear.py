@@ -71,6 +71,10 @@ class ShearStage(Stage[Spec, State]):
         self.bedding.end(reading)
         super().leave(reading)
 
+    @property
+    def may_be_amended(self) -> bool:
+        return super().may_be_amended and not self.state.bedding.toe
+
     def ready(self, reading: Reading, step_s: float, *, drained: bool) -> bool:
         """Docks the piston and sets the drain. The tick on which that is done is not yet one of shear."""
         if self.state.phase not in ("", "docking"):

@@ -85,6 +85,16 @@ class Stage(ABC, Generic[Spec, State]):
         self.state.frame.drift_mm_per_s = 0.0
 
     @property
+    def may_be_amended(self) -> bool:
+        """A piston that is on its way remembers loads and places in the old terms."""
+        return self.state.phase != "" and (self.test.conditions.is_docked or self.piston.is_parked)
+
+    def take_up_amendments(self, time_s: float) -> None:
+        """Readings mean something else from now on."""
+        self.state.piston.parked = None
+        self.restart(time_s)
+
+    @property
     def goes_on_unattended(self) -> bool:
         """Whether the soil does the work of this phase, so that its timer runs through a pause, a fault or a gap."""
         return False

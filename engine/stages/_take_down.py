@@ -26,11 +26,12 @@ class TakeDownStage(Stage[TakeDown, TakeDownState]):
         self.step(reading, step_s)
 
     def step(self, reading: Reading, step_s: float) -> None:
-        state, conditions, set_points, time_s = self.state, self.test.conditions, self.set_points, reading.time_s
+        state, set_points, time_s = self.state, self.set_points, reading.time_s
         rate_mm_per_s = -min(self.spec.rate_mm_per_s, self.test.profile.limits.max_frame_rate_mm_per_s)
         match state.phase:
             case "":
-                conditions.is_docked, conditions.shear, set_points.hanger_set_n = False, None, 0.0
+                set_points.hanger_set_n = 0.0
+                self.test.take_datum("released", reading)
                 state.goal_mm = reading.displacement_mm
                 self.enter("unloading", time_s)
             case "unloading" if clear_load_n(state.trail, reading, self.test) is not None:
@@ -64,7 +65,7 @@ class TakeDownStage(Stage[TakeDown, TakeDownState]):
 
     def leave(self, reading: Reading) -> None:
         """The shape stays that of the test's end. Water that the lines give up is not the specimen's."""
-        self.test.conditions.at = reading
+        self.test.take_datum("start", reading)
 
     def progress(self, time_s: float) -> Progress:
         is_moving = self.state.phase in ("unloading", "freeing piston")

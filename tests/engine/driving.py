@@ -73,5 +73,8 @@ class Driver:
         return RunResults(self.folder)
 
     def finish(self):
+        while self.sequencer.state == "running":
+            self.runner.tick()
+        assert not self.sequencer.is_live, self.sequencer.fault
         self.runner.run()
         return self.results

@@ -55,7 +55,25 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             plumbing.place = "behind a tight drain"
             text = "The pore pressure gauge lags the drain, so σ1′ is steered by the back pressure."
             self.test.log(reading.time_s, PlumbingFound(plumbing.place, plumbing.half_time_s), text)
+        if plumbing.lags_the_drain and self.test.drain_offset_kpa is None and self.test.profile.has_back_gauge:
+            self.test.drain_offset_kpa = self._drain_offset_kpa(reading)
         return self.test.measure(self._at_the_drain(reading), self.state.visit.level_kpa)
+
+    def _drain_offset_kpa(self, reading: Reading) -> float:
+        """In the terms of readings.csv: what the pore gauge would read at the drain, beyond the back gauge."""
+        gauge_kpa = reading.back_kpa - self.test.rig.pore_trim.applied_kpa
+        logged = self.test.as_logged(msgspec.structs.replace(reading, back_kpa=gauge_kpa, pore_kpa=reading.back_kpa))
+        return round(logged.pore_kpa - logged.back_kpa, 3)
+
+    def leave(self, reading: Reading) -> None:
+        super().leave(reading)
+        self.test.drain_offset_kpa = None
+
+    def take_up_amendments(self, time_s: float) -> None:
+        """The level is visited afresh, because its record so far is in the old terms."""
+        super().take_up_amendments(time_s)
+        if visit := self.state.visit:
+            self._visit_afresh(visit.curve, time_s)
 
     def _at_the_drain(self, reading: Reading) -> Reading:
         """Steering by a gauge that lags would wind the pump up, and overshoot in the soil next to the drain."""
@@ -70,23 +88,26 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         return shear.shift_pct if shear else 0.0
 
     def begin(self, reading: Reading) -> None:
+        self._visit_afresh(0, reading.time_s)
+        self.frame.run(self.spec.rate_mm_per_s)
+
+    def _visit_afresh(self, curve: int, time_s: float) -> None:
         test = self.test
-        level_kpa, from_kpa = self.spec.levels_kpa[0], test.stresses.sigma1_eff_kpa
+        level_kpa, from_kpa = self.spec.levels_kpa[curve], test.stresses.sigma1_eff_kpa
         # A first level at the consolidation stress is no step at all, so arrival is judged on a wider one.
         if abs(from_kpa - level_kpa) < level_kpa / 20:
             from_kpa = level_kpa + math.copysign(level_kpa / 20, from_kpa - level_kpa)
         self.state.visit = Visit(
-            curve=0,
+            curve=curve,
             level_kpa=level_kpa,
             from_kpa=from_kpa,
             direction="start",
             pace=self._pace("start", 0.0),
-            waiting_since_s=reading.time_s,
+            waiting_since_s=time_s,
             watch=LagWatch(half_time_s=test.conditions.half_time_s),
             is_typed=test.is_typed,
             was_loaded=self.state.bedding.toe is None,
         )
-        self.frame.run(self.spec.rate_mm_per_s)
 
     def _pace(self, direction: Direction, time_constant_s: float) -> Pace:
         test = self.test
@@ -123,7 +144,8 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         if self.test.rig.plumbing.lags_the_drain:
             visit.gauge.add(time_s, reading.pore_kpa - reading.back_kpa, visit.pace.sample_s)
         void_change_pct = self.test.void_ratio_change_pct
-        visit.add((time_s, strain_pct + self._shift_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct), spec, step_s)
+        sample = (time_s, strain_pct + self._shift_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct)
+        visit.add(sample, self._at_the_drain(reading), spec, step_s)
         waited_s = time_s - visit.waiting_since_s
         is_due = (
             time_s - state.first_taken_s >= visit.pace.between_s if state.first else waited_s >= visit.pace.shortest_s
@@ -171,7 +193,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
     def _take_point(self, visit: Visit, time_s: float, *, by_hand: bool = False) -> None:
         spec, state, conditions = self.spec, self.state, self.test.conditions
         window = visit.point_window()
-        if not (len(window) and self._latest):
+        if not (len(window) and self._latest and (reducer := self.test.reduction.reducer)):
             return
         first, settled = state.first, visit.has_settled(spec)
         step_kpa = 2000 * self.test.rig.sensors.load.doubt(math.inf) / conditions.shape.area_mm2
@@ -185,25 +207,30 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             "disagrees": last_try and not agrees,
         }
         flags = (*(flag for flag in raised if raised[flag]), *conditions.lasting_flags)
-        mean_s, strain_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct = window.mean(axis=0).round(5).tolist()
-        strain_pct = round(strain_pct - self._shift_pct, 5)
+        from_s = float(window[0, TIME])
+        mean = visit.mean_reading(from_s)
         # The gauge on the specimen is the truth, and the drain's pressure only what was steered.
-        excess_kpa = self.test.rig.plumbing.gauge_weight * visit.gauge.mean_kpa(float(window[0, TIME]))
+        mean.pore_kpa += self.test.rig.plumbing.gauge_weight * visit.gauge.mean_kpa(from_s)
+        strain_pct, deviator_kpa, sigma3_eff_kpa, volume_strain = reducer.reduce(mean, self.set_points.hanger_set_n)
+        mean_s = round(mean.time_s, 5)
         doubts = self.test.doubts(self._latest)
         conditions.points_taken += 1
         point = Point(
             number=conditions.points_taken,
             curve=visit.curve,
-            strain_pct=strain_pct,
-            deviator_kpa=deviator_kpa,
-            sigma1_eff_kpa=round(sigma1_eff_kpa - excess_kpa, 5),
+            strain_pct=round(strain_pct, 5),
+            deviator_kpa=round(deviator_kpa, 5),
+            sigma1_eff_kpa=round(sigma3_eff_kpa + deviator_kpa, 5),
             time_s=mean_s,
-            void_ratio_change_pct=void_change_pct,
+            void_ratio_change_pct=round(reducer.void_ratio_change_pct(volume_strain), 5),
             lag_kpa=round(visit.lag_kpa(mean_s), 3),
             deviator_doubt_kpa=round(doubts.deviator_kpa, 3),
             strain_doubt_pct=round(doubts.strain_pct, 4),
             pressure_doubt_kpa=round(doubts.pressure_kpa, 3),
             flags=flags,
+            from_s=from_s,
+            to_s=float(window[-1, TIME]),
+            reading=self.test.as_logged(mean),
         )
         state.accepted.append(point.number)
         text = (

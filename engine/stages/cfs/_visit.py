@@ -5,6 +5,7 @@ import statistics
 
 import msgspec
 import numpy as np
+from msgspec.structs import astuple
 
 from engine.analysis.cfs._drainage import Lag
 from engine.analysis.cfs._hop import Hop, find_hop
@@ -23,6 +24,7 @@ from engine.stages.cfs._gauge_lag import GaugeLag
 from engine.stages.cfs._lag_watch import LagWatch
 from engine.stages.cfs._pace import Direction, Pace
 from store.plans._plan import Cfs
+from store.runs._entries import Reading
 
 # A judgement costs a fit, so it is rare while only the display needs it.
 _SAMPLES_BETWEEN_ESTIMATES = 20
@@ -33,8 +35,15 @@ _MOST_SAMPLES = 600
 _GRACE_SHARE = 0.04
 
 
+def _mean(readings: list[Reading]) -> Reading:
+    return Reading(*(sum(values) / len(readings) for values in zip(*map(astuple, readings), strict=True)))
+
+
 class Visit(msgspec.Struct, kw_only=True):
-    """`unsettled_by` says what the level is waiting for, and is empty once it has settled."""
+    """`unsettled_by` says what the level is waiting for, and is empty once it has settled.
+
+    `readings` are the means behind the latest `samples`, as many as a point may need.
+    """
 
     curve: int
     level_kpa: float
@@ -47,6 +56,8 @@ class Visit(msgspec.Struct, kw_only=True):
     before: list[Sample] = []
     samples: list[Sample] = []
     gathering: list[Sample] = []
+    readings: list[Reading] = []
+    gathered: list[Reading] = []
     unjudged: int = 0
     watch: LagWatch
     gauge: GaugeLag = msgspec.field(default_factory=GaugeLag)
@@ -73,17 +84,21 @@ class Visit(msgspec.Struct, kw_only=True):
 
     def restart(self, time_s: float) -> None:
         """A stopped frame lets q relax, so the level has to settle again."""
-        self.waiting_since_s, self.gathering = time_s, []
+        self.waiting_since_s, self.gathering, self.gathered = time_s, [], []
         self.unsettled_by = self.unsettled_by or "q to rejoin its curve"
 
-    def add(self, sample: Sample, spec: Cfs, step_s: float) -> None:
+    def add(self, sample: Sample, reading: Reading, spec: Cfs, step_s: float) -> None:
         self.gathering.append(sample)
+        self.gathered.append(reading)
         if sample[TIME] - self.gathering[0][TIME] + step_s < self.pace.sample_s and not self.is_typed:
             return
         count = len(self.gathering)
         time_s, strain, deviator, sigma1, voids = (sum(column) / count for column in zip(*self.gathering, strict=True))
         self.samples.append((time_s, strain, deviator, sigma1, voids))
-        self.gathering = []
+        self.readings.append(_mean(self.gathered))
+        while self.readings[0].time_s < time_s - 2 * self.pace.point_s:
+            del self.readings[0]
+        self.gathering, self.gathered = [], []
         if self.hop and len(self.samples) > _MOST_SAMPLES + self.hop.arrived_index:
             del self.samples[
                 self.hop.arrived_index + _MOST_SAMPLES // 4 : self.hop.arrived_index + _MOST_SAMPLES // 2 : 2
@@ -113,6 +128,9 @@ class Visit(msgspec.Struct, kw_only=True):
     def point_window(self) -> Trace:
         """The latest samples at the level; a point is their mean. Empty until σ1′ has arrived."""
         return self._latest(self.pace.point_s)
+
+    def mean_reading(self, from_s: float) -> Reading:
+        return _mean([each for each in self.readings if each.time_s >= from_s - 1e-6] or self.readings[-1:])
 
     def remaining_kpa(self, time_s: float) -> float:
         """How much of the hop's change in q was still to come at a time, as far as is known now."""

@@ -43,15 +43,18 @@ class Bedding:
         return toe.zero(sensors.load.noise, sensors.displacement.resolution / height_mm * 100)
 
     def end(self, reading: Reading) -> None:
-        """With the curve as it is so far. Readers of the run take the shift off the strains that were logged before."""
+        """With the curve as it is so far. An amended contact has the last word."""
         test, state, shear = self._test, self._state, self._test.conditions.shear
         if not (state.toe and shear):
             return
         zero, state.toe, state.is_stiffening = self._zero(state.toe), None, False
         shift_mm = zero.shift_pct / 100 * shear.shape.height_mm
-        moved = replace(shear.reading, displacement_mm=shear.reading.displacement_mm + shift_mm)
-        test.conditions.shear = replace(shear, reading=moved, shift_pct=zero.shift_pct, doubt_pct=zero.doubt_pct)
-        zeroed = StrainZeroed(shear.reading.time_s, shift_mm, round(zero.shift_pct, 5), round(zero.doubt_pct, 5))
+        test.conditions.shear = replace(shear, doubt_pct=zero.doubt_pct)
+        if test.reduction.contact.displacement_mm is not None:
+            return
+        test.reduction.move_zero(shift_mm)
+        logged_mm = shift_mm / test.recalibration.ratios.displacement_mm
+        zeroed = StrainZeroed(shear.reading.time_s, logged_mm, round(zero.shift_pct, 5), round(zero.doubt_pct, 5))
         text = f"The load-travel curve puts the zero of strain at {shift_mm:+z.3f} mm from the docking."
         test.log(reading.time_s, zeroed, text)
         test.measure(reading, test.stresses.target_kpa)

@@ -54,10 +54,7 @@ class Piston:
             return False
         self._frame.run(0.0)
         state.docking.phase = ""
-        # An earlier docking makes the new height a measurement.
-        conditions.is_docked = True
-        test.update_shape(reading)
-        conditions.reach_mm = conditions.shape.height_mm + test.piston_mm(reading)
+        test.take_datum("docked", reading)
         self._log_tare(reading)
         test.log(reading.time_s, Docked(), f"Piston docked at {reading.displacement_mm:.3f} mm.")
         test.measure(reading)
@@ -87,8 +84,7 @@ class Piston:
         is_level = clear_load_n(state.trail, reading, test) is not None
         if self._frame.confirmed(reading.load_n < seating.load_n) or is_level:
             parted_mm = state.trail[0][0] if is_level else reading.displacement_mm
-            test.update_shape(msgspec.structs.replace(reading, displacement_mm=parted_mm))
-            conditions.is_docked, conditions.shear = False, None
+            test.take_datum("undocked", msgspec.structs.replace(reading, displacement_mm=parted_mm))
             self._make_room(reading)
         return False
 

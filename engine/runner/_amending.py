@@ -1,0 +1,80 @@
+"""Brings a live run's controller up to its amendments."""
+
+from msgspec.structs import replace
+
+from engine.reduction._first_release import with_datums
+from engine.reduction._geometry import Geometry
+from engine.reduction._history import History
+from engine.reduction._recalibration import Recalibration
+from engine.runner._sequencer import Sequencer
+from engine.stages._live_test import LiveTest
+from store._errors import ClayhopError
+from store.runs._amendments import AmendmentsInForce, merged, standing
+from store.runs._description import Description, amended
+from store.runs._entries import Reading
+from store.runs._event_log import EventFollower
+from store.runs._folder import RunFolder
+from store.runs._rows import RowFinder
+
+
+class AmendmentWatch:
+    """Amendments wait in their file until the stage can take them, so one that is made with no runner counts too."""
+
+    def __init__(self, folder: RunFolder, sequencer: Sequencer) -> None:
+        self._folder, self._sequencer = folder, sequencer
+        self._log = EventFollower(folder.amendments_path)
+        self._wanted: dict[str, str] = {}
+
+    def attend(self) -> None:
+        sequencer, test = self._sequencer, self._sequencer.test
+        if self._log.refresh():
+            self._wanted = merged(event.fact for event in standing(self._log.events))
+        is_ready = sequencer.senses.is_new and sequencer.stage.may_be_amended and not test.events
+        if self._wanted == test.conditions.amendments or not is_ready:
+            return
+        try:
+            self._take_up(self._wanted)
+        except ClayhopError as error:
+            self._wanted = test.conditions.amendments
+            sequencer.incidents.notice(
+                sequencer.time_s, "amendment", f"The controller cannot use an amendment. {error}"
+            )
+
+    def _take_up(self, changes: dict[str, str]) -> None:
+        sequencer, test = self._sequencer, self._sequencer.test
+        first, old, conditions = Description.of(test.plan, test.profile), test.recalibration, test.conditions
+        events = with_datums(first, test.plan, EventFollower(self._folder.events_path).refresh(), self._rows)
+        history = History(first, amended(first, changes), test.plan, events)
+        if history.impossible:
+            raise ClayhopError(history.impossible)
+        new, doubt_pct = history.recalibration, conditions.shear.doubt_pct if conditions.shear else 0.0
+        for name in Geometry.__struct_fields__:
+            setattr(conditions, name, getattr(history.reduction.geometry, name))
+        conditions.shear = conditions.shear and replace(conditions.shear, doubt_pct=doubt_pct)
+        conditions.amendments = changes
+        test.describe()
+        ram = test.rig.ram
+        ram.take_up(history.tare if conditions.is_docked else new.apply_to_tare(old.undo_tare(ram.as_tare())))
+        if reading := sequencer.senses.reading:
+            _keep_pumps_still(test, reading, old, new)
+        sequencer.senses.restate(lambda reading: new.apply(old.undo(reading)))
+        sequencer.take_up_amendments()
+        text = f"The controller now works with {', '.join(changes)} amended." if changes else "No amendment stands."
+        test.log(sequencer.time_s, AmendmentsInForce(changes), text)
+
+    @property
+    def _rows(self) -> RowFinder:
+        return RowFinder(self._folder.readings_path)
+
+
+def _keep_pumps_still(test: LiveTest, before: Reading, old: Recalibration, new: Recalibration) -> None:
+    """A gauge that now reads more has that much more offset from its pump."""
+    after, rig = new.apply(old.undo(before)), test.rig
+    back_kpa = after.back_kpa - before.back_kpa if test.profile.has_back_gauge else 0.0
+    for trim, change_kpa in (
+        (rig.cell_pump.trim, after.cell_kpa - before.cell_kpa),
+        (rig.back_pump.trim, back_kpa),
+        (rig.pore_trim, after.pore_kpa - before.pore_kpa - back_kpa),
+    ):
+        trim.offset_kpa += change_kpa
+        trim.applied_kpa += change_kpa
