@@ -60,7 +60,7 @@ PRESSURE = Dimension(
     "kpa",
     ("kPa", "kg/cm2", "psi", "tsf", "MPa", "bar"),
     _spellings(
-        ("kpa kn/m2 kpascal kilopascal kilopascals", 1.0),
+        ("kpa kn/m2 knm-2 kpascal kilopascal kilopascals", 1.0),
         ("pa n/m2", 1e-3),
         ("mpa n/mm2 mn/m2", 1e3),
         ("gpa", 1e6),
@@ -85,12 +85,17 @@ LENGTH = Dimension(
     ),
 )
 AREA = Dimension("area", "mm2", ("mm2", "cm2", "in2"), {"mm2": 1.0, "cm2": 100.0, "in2": _INCH_MM**2})
-VOLUME = Dimension("volume", "mm3", ("mL", "mm3", "cm3"), _spellings(("mm3 ul", 1.0), ("ml cm3 cc", 1e3)))
+VOLUME = Dimension(
+    "volume",
+    "mm3",
+    ("mL", "mm3", "cm3"),
+    _spellings(("mm3 ul cu.mm", 1.0), ("ml cm3 cc ccm", 1e3), ("in3", _INCH_MM**3)),
+)
 FORCE = Dimension(
     "force",
     "n",
     ("N", "kN", "kg", "lbf"),
-    _spellings(("n newton newtons", 1.0), ("kn", 1e3), ("kg kgf", _KGF_N), ("lb lbf lbs", _LBF_N)),
+    _spellings(("n newton newtons", 1.0), ("kn", 1e3), ("dan", 10.0), ("kg kgf", _KGF_N), ("lb lbf lbs", _LBF_N)),
 )
 TIME = Dimension(
     "time",
@@ -105,7 +110,9 @@ TIME = Dimension(
         ("week weeks", 604800.0),
     ),
 )
-STRAIN = Dimension("strain", "pct", ("%",), _spellings(("% pct percent", 1.0), ("fraction - mm/mm", 100.0)))
+STRAIN = Dimension(
+    "strain", "pct", ("%",), _spellings(("% pct percent perc", 1.0), ("fraction - mm/mm m/m in/in cm/cm", 100.0))
+)
 ANGLE = Dimension("angle", "deg", ("deg",), _spellings(("deg ° degree degrees", 1.0)))
 MASS = Dimension("mass", "g", ("g", "kg", "lb"), {"g": 1.0, "kg": 1e3, "lb": 453.59237})
 SPEED = _ratio("speed", LENGTH, TIME, "mm/min", "mm/h", "in/min")
