@@ -15,6 +15,7 @@ from pathlib import Path
 from store._columns import HEADER
 from store._errors import ClayhopError, NewerFormatError, describe_os_error, suggest
 from store._files import replace_file, share_like, sync_folder
+from store._schema import Table
 from store._toml import documents_in, dump_document
 from store.runs._entries import LIVE_STATES
 from store.runs._event_log import encode_event
@@ -96,6 +97,21 @@ class Store:
 
     def mappings(self) -> dict[str, Path]:
         return documents_in(self.root / "mappings")
+
+    def save_document(self, folder: str, name: str, document: Table) -> Path:
+        """A mapping or a template. One that is there is never written over."""
+        path = self.root / folder / f"{slug(name)}.toml"
+        if path.exists():
+            raise ClayhopError(f"There is already one called '{path.stem}'.", f"Choose another name, or delete {path}.")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            replace_file(path, dump_document(document))
+        except OSError as error:
+            raise describe_os_error(error) from None
+        return path
+
+    def vocabularies(self) -> list[Path]:
+        return list(self.root.glob("vocabulary.toml"))
 
     def rigs(self) -> dict[str, Path]:
         return documents_in(_PACKAGE / "profiles/rigs", self.root / "rigs")

@@ -1,7 +1,9 @@
 """The columns of readings.csv."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
+
+import msgspec
 
 CHANNELS = ("cell", "back", "pore", "load", "displacement", "volume")
 CHANNEL_UNITS = dict(zip(CHANNELS, ("kPa", "kPa", "kPa", "N", "mm", "mm³"), strict=True))
@@ -21,19 +23,25 @@ _FORMATS = {
     "volume_mm3": "%.8g",
 } | {f"raw_{channel}": "%.8g" for channel in CHANNELS}
 
+_DECIMALS = 6
 COLUMNS = tuple(_FORMATS)
 HEADER = (",".join(COLUMNS) + "\n").encode()
 _ROW_FORMAT = (",".join(_FORMATS.values()) + "\n").encode()
 
 
-def encode_columns(columns: Mapping[str, Any]) -> Iterator[bytes]:
-    """A whole file from arrays, a block at a time. It has only the columns that there are."""
-    names = [name for name in COLUMNS if name in columns]
-    row_format = (",".join(_FORMATS[name] for name in names) + "\n").encode()
-    yield (",".join(names) + "\n").encode()
-    for start in range(0, len(columns["time_s"]), 50_000):
-        rows = zip(*(columns[name][start : start + 50_000].tolist() for name in names), strict=True)
-        yield b"".join(row_format % row for row in rows)
+def encode_blocks(blocks: Iterable[Mapping[str, Any]]) -> Iterator[bytes]:
+    """A whole file from blocks of arrays. It has only the columns that there are."""
+    import numpy as np
+
+    for number, columns in enumerate(blocks):
+        names = [name for name in (*COLUMNS, "volume_strain_pct") if name in columns]
+        if not number:
+            yield (",".join(names) + "\n").encode()
+        # JSON's numbers are CSV's too, and msgspec writes them five times as fast as Python does.
+        rows = np.column_stack([columns[name] for name in names]).round(_DECIMALS) + 0.0
+        text = np.frombuffer(bytearray(msgspec.json.encode(rows.ravel().tolist())), np.uint8)[1:]
+        text[np.flatnonzero(text == ord(","))[len(names) - 1 :: len(names)]] = text[-1] = ord("\n")
+        yield text.tobytes().replace(b"null", b"nan") if len(rows) else b""
 
 
 def encode_row(row: Sequence[float]) -> bytes:

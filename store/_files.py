@@ -12,7 +12,7 @@ from pathlib import Path
 from store._errors import ClayhopError, describe_os_error
 
 _HELD_BYTES = 2**24
-_LONGEST_LINE = 100_000
+_LONGEST_LINE, _CHARACTERS_AT_A_TIME = 100_000, 2**19
 _LOG = logging.getLogger("clayhop")
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -68,23 +68,27 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def line_reader(path: Path, max_bytes: int) -> Callable[[], Iterator[str]]:
-    """For a text file that may be too large to hold: something that yields its lines, as often as it is called."""
-    if path.stat().st_size <= _HELD_BYTES:
-        lines = read_text(path, _HELD_BYTES).split("\n")
+def line_reader(path: Path, max_bytes: int) -> Callable[[], Iterator[tuple[list[str], float]]]:
+    """For a text file that may be too large to hold: something that can be called again and again for its lines.
+
+    They come some at a time, with the share of the file that has been read.
+    """
+    if (size := path.stat().st_size) <= _HELD_BYTES:
+        lines = read_text(path, _HELD_BYTES).removesuffix("\n").split("\n")
         if max(map(len, lines)) > _LONGEST_LINE:
             raise _line_too_long()
-        return lambda: iter(lines)
+        return lambda: iter([(lines, 1.0)])
     _check_size(path, max_bytes)
     with path.open("rb") as start:
         encoding = _encoding_of(start.read(400))
 
-    def read_lines() -> Iterator[str]:
+    def read_lines() -> Iterator[tuple[list[str], float]]:
         with path.open(encoding=encoding, errors="latin" if encoding == "utf-8-sig" else "replace") as file:
-            while line := file.readline(_LONGEST_LINE + 1):
-                if len(line) > _LONGEST_LINE or "\0" in line:
+            while text := file.read(_CHARACTERS_AT_A_TIME) + file.readline(_LONGEST_LINE + 1):
+                lines = text.removesuffix("\n").split("\n")
+                if "\0" in text or max(map(len, lines)) > _LONGEST_LINE:
                     raise _line_too_long()
-                yield line.rstrip("\n")
+                yield lines, os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
 
     return read_lines
 

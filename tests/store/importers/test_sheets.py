@@ -5,14 +5,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from store._errors import ClayhopError
-from store.importers._channels import Channels
+from store.importers._mapping import SavedMapping
+from store.importers._tables import read_tables
+from store.importers._vocabulary import Vocabulary
 
 CLEAN = "strain (%),σ1′ (kPa),q (kPa)\n0.75,1338.5,147\n0.75,269,137.25\n"
 
 
 def read(path):
-    channels = Channels(path, ())
-    return [channels.values(role).tolist() for role in ("strain", "sigma1_eff", "deviator")]
+    table, *_ = read_tables(path, SavedMapping(), Vocabulary(), lambda share: None)
+    if table.errors:
+        raise next(iter(table.errors.values()))
+    return [table.sample.get(role, table.sample["row"]).tolist() for role in ("strain", "sigma1_eff", "deviator")]
 
 
 @pytest.mark.parametrize(

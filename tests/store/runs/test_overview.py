@@ -1,12 +1,12 @@
 import numpy as np
 
-from store._columns import encode_columns
+from store._columns import encode_blocks
 from store.runs._overview import ReadingOverview
 
 
 def write(path, count):
     times_s = np.arange(count, dtype=float)
-    path.write_bytes(b"".join(encode_columns(dict.fromkeys(("time_s", "strain_pct", "deviator_kpa"), times_s))))
+    path.write_bytes(b"".join(encode_blocks([dict.fromkeys(("time_s", "strain_pct", "deviator_kpa"), times_s)])))
     return ReadingOverview(path)
 
 

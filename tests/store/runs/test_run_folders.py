@@ -41,7 +41,8 @@ def test_unreadable_lines_are_left_out_and_reported(clayhop, run):
         lines = (run / name).read_bytes().splitlines(keepends=True)
         (run / name).write_bytes(b"".join([*lines[:9], b"1,\xff,3\n", *lines[9:], b"torn"]))
     answer = clayhop("summary", "mine", "--json")
-    assert answer.json == whole
+    assert answer.json == whole | {"warnings": answer.json["warnings"]}
+    assert len(answer.json["warnings"]) == len(whole["warnings"]) + 2
     assert "readings.csv has 1 unreadable" in answer.err and "events.jsonl has 1 unreadable" in answer.err
 
 

@@ -1,0 +1,144 @@
+"""Turns a sheet's lines into numbers, a block at a time."""
+
+import contextlib
+import math
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from store._errors import ClayhopError
+from store.importers._headings import Splitter, keys_and_values
+from store.importers._numbers import Mark, is_blank, is_number, parse_number
+from store.importers._spool import Block
+from store.importers._times import Clock
+
+_MOST_TOLD = 1000
+
+
+class Cells:
+    """A block has a place for the row's number, its line, and the columns at `place_of`. A time has two.
+
+    A column's first bad cell is kept in `errors`. `told` has the lines of keys and values between the rows.
+    """
+
+    def __init__(
+        self,
+        lines: Callable[[], Iterable[tuple[int, list[str], float]]],
+        separator: str,
+        split: Splitter,
+        headings: Sequence[str],
+        marks: dict[int, Mark | None],
+        textual: Sequence[int],
+        timed: Sequence[int],
+    ) -> None:
+        self._lines, self._separator, self._split, self._headings, self._marks = (
+            lines,
+            separator,
+            split,
+            headings,
+            marks,
+        )
+        self.texts: dict[int, dict[str, int]] = {column: {} for column in textual}
+        self.timed = {column: Clock() for column in timed}
+        self.place_of = {column: place for place, column in enumerate((*marks, *self.texts), 2)}
+        self.width = 2 + len(self.place_of) + 2 * len(self.timed)
+        self.place_of |= {column: self.width - 2 * count for count, column in enumerate(reversed(self.timed), 1)}
+        self.errors: dict[int, ClayhopError] = {}
+        self.passed_over: list[int] = []
+        self.told: dict[int, dict[str, str]] = {}
+
+    def blocks(self) -> Iterator[tuple[Block, float]]:
+        """Each with the share of the file that has been read."""
+        for number, lines, share in self._lines():
+            block = self._read_plainly(lines, number)
+            yield self._read_carefully(lines, number) if block is None else block, share
+
+    def _read_plainly(self, lines: list[str], first_number: int) -> Block | None:
+        """Some thirty times quicker, for lines that all have their cells, and plain numbers in those that count."""
+        separator, text = self._separator, "\n".join(lines)
+        if not (self._marks and lines and lines[0].strip()):
+            return None
+        if separator != " " and not self._has_even_rows(lines, text):
+            return None
+        plain = lines
+        if "," in self._marks.values():
+            if separator == "," or ("." in text and not self.timed):
+                return None
+            plain = text.replace(",", ".").split("\n")
+        with contextlib.suppress(ValueError):
+            used = None if separator == " " else list(self._marks)
+            values = np.loadtxt(
+                plain, delimiter=separator.strip(" ") or None, comments=None, quotechar='"', ndmin=2, usecols=used
+            )
+            is_whole = values.shape == (len(lines), len(used or self._headings)) and not np.isinf(values).any()
+            if is_whole:
+                block = np.empty((len(lines), self.width))
+                block[:, 1] = np.arange(first_number, first_number + len(lines))
+                block[:, 2 : 2 + len(self._marks)] = values if used else values[:, list(self._marks)]
+                if self.texts or self.timed:
+                    rows = enumerate(map(self._split, lines), first_number)
+                    block[:, 2 + len(self._marks) :] = [self._others(row, number) for number, row in rows]
+                return block
+        return None
+
+    def _has_even_rows(self, lines: list[str], text: str) -> bool:
+        each = lines[0].count(self._separator)
+        fits = each == len(self._headings) - 1 or (each == len(self._headings) and lines[0].endswith(self._separator))
+        return fits and text.count(self._separator) == each * len(lines)
+
+    def _read_carefully(self, lines: list[str], first_number: int) -> Block:
+        rows, width = [], len(self._headings)
+        for number, line in enumerate(lines, first_number):
+            row = self._split(line if line.isascii() else unicodedata.normalize("NFKC", line))
+            if not (filled := [cell for cell in row if cell.strip()]):
+                continue
+            row += [""] * (width - len(row))
+            if filled[0].startswith("#") or not any(map(is_number, filled)) or self._is_remark(row):
+                if len(self.passed_over) < _MOST_TOLD:
+                    self.passed_over.append(number)
+                    self.told[number] = keys_and_values(line, self._split)
+                continue
+            if any(map(is_number, row[width:])):
+                raise ClayhopError(
+                    f"The row has more numbers than the {width} headings.",
+                    "If decimals are marked by commas, separate the columns by semicolons.",
+                    f"line {number}",
+                )
+            numbers = [self._number(row[column], mark, column, number) for column, mark in self._marks.items()]
+            rows.append([0, number, *numbers, *self._others(row, number)])
+        return np.array(rows, dtype=float).reshape(len(rows), self.width)
+
+    def _is_remark(self, row: list[str]) -> bool:
+        """A word where the first number belongs, and few numbers after it: a key and its value, or a total."""
+        first = next((column for column, cell in enumerate(row) if cell.strip()), 0)
+        is_word = first in self._marks and row[first].strip()[:1].isalpha() and not is_blank(row[first])
+        return is_word and (first == 0 or len(list(filter(is_number, row))) <= 1)
+
+    def _others(self, row: list[str], line: int) -> list[float]:
+        values: list[float] = [
+            known.setdefault(row[column].strip(), len(known)) for column, known in self.texts.items()
+        ]
+        for column, clock in self.timed.items():
+            if (times_s := clock.read(row[column])) is None:
+                cause, mend = f"'{row[column].strip()}' is not a date or time.", "Write it like 2024-11-07 14:05:30."
+                self.errors.setdefault(column, ClayhopError(cause, mend, self._where(line, column)))
+            values += times_s or (math.nan, math.nan)
+        return values
+
+    def _where(self, line: int, column: int) -> str:
+        return f"line {line}, column '{self._headings[column]}'"
+
+    def _number(self, cell: str, mark: Mark | None, column: int, line: int) -> float:
+        if is_blank(cell):
+            return math.nan
+        text = cell.strip().removesuffix("%") if "%" in self._headings[column] else cell
+        value = parse_number(text, mark or ("," if self._separator == ";" and "," in text else "."))
+        if value is None or math.isinf(value):
+            cause, mend = f"'{cell.strip()}' is not a number.", "Correct the cell or leave it empty."
+        elif mark is None and self._separator != ";" and "," in cell:
+            cause, mend = f"The comma in '{cell}' could mark decimals or thousands.", "Save with decimal points."
+        else:
+            return value
+        self.errors.setdefault(column, ClayhopError(cause, mend, self._where(line, column)))
+        return math.nan

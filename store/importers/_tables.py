@@ -1,0 +1,228 @@
+"""A file's tables, each with its columns by role and in the inside units."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from store._errors import ClayhopError, describe_os_error, suggest
+from store._files import line_reader
+from store._units import PRESSURE, STRAIN, TIME
+from store.importers._ags import is_ags
+from store.importers._mapping import TEXT_ROLES, Column, SavedMapping, is_gds, map_columns
+from store.importers._numbers import is_number
+from store.importers._sheet import Sheet
+from store.importers._spool import Block, Spool
+from store.importers._times import choose_times, is_time
+from store.importers._vocabulary import ROLES, Vocabulary, split_heading
+from store.importers._workbook import is_workbook, read_workbook
+
+# By role, with each row's number as "row" and its line in the file as "line".
+Values = dict[str, NDArray[np.float64]]
+Progress = Callable[[float], None]
+
+_MAX_BYTES = 2**32
+# No test runs to 60 %, and few stop before 0.6 %.
+_LARGEST_FRACTION = 0.6
+_SAME_SHARE = 0.01
+_MOVING = ("strain", "displacement", "stage", "specimen")
+
+
+class RivalsError(ClayhopError):
+    """Several columns could play a role. `maps` has a --map for each."""
+
+    maps: Sequence[str] = ()
+
+
+class FileTable:
+    """`sample` is all the rows of a usual file. A doubtful column does no harm until its `errors` are asked for.
+
+    `notes` and `doubts` go by role, and count only if it is used. A column of text holds indices into `texts`.
+    """
+
+    def __init__(self, name: str, sheet: Sheet, columns: Sequence[Column], progress: Progress) -> None:
+        self.name, self.sheet, self.candidates = name, sheet, columns
+        self.columns: dict[str, Column] = {}
+        self.errors: dict[str, ClayhopError] = {}
+        self.notes: dict[str, str] = {}
+        self.doubts: dict[str, str] = {}
+        timed = [each.index for each in columns if each.role == "time" and is_time(sheet.first_cell(each.index))]
+        textual = [each.index for each in columns if self._is_text(each)]
+        numeric = sorted({each.index for each in columns} - {*timed, *textual})
+        self.cells = cells = sheet.reader(numeric, textual, timed)
+        watched = [cells.place_of[each.index] for each in columns if each.role in _MOVING]
+        self._spool = Spool(
+            cells.width, watched, may_thin=not textual or "curve" not in {each.role for each in columns}
+        )
+        for block, share in cells.blocks():
+            self._spool.add(block)
+            progress(share)
+        self._raw = self._spool.sample()
+        self._conversions: dict[str, Callable[[Block], NDArray[np.float64]]] = {}
+        for role in sorted({each.role for each in columns}, key=lambda role: role != "strain"):
+            try:
+                self._take(self._choose([each for each in columns if each.role == role]))
+            except ClayhopError as error:
+                self.errors[role] = error
+        self.sample = self._values(self._raw)
+
+    def _is_text(self, column: Column) -> bool:
+        is_named = column.role in ("stage", "specimen") and not is_number(self.sheet.first_cell(column.index))
+        return column.role in TEXT_ROLES or is_named
+
+    def _numbers(self, column: Column) -> NDArray[np.float64]:
+        return self._raw[:, self.cells.place_of[column.index]]
+
+    def _choose(self, rivals: list[Column]) -> Column:
+        role = rivals[0].role
+        if role == "time":
+            return min(
+                rivals, key=lambda each: (not TIME.knows(each.unit), not np.nanmax(self._spread(each)), each.rank)
+            )
+        # A logger writes zeros for the channels that are not wired.
+        rivals = [each for each in rivals if np.nan_to_num(self._numbers(each)).any()] or rivals
+        if role == "volume":
+            moving = [each for each in rivals if self._spread(each)] or rivals
+            return min(moving, key=lambda each: ("change" not in each.ideas, "back" not in each.ideas, each.rank))
+        best = [each for each in rivals if each.rank == min(each.rank for each in rivals)]
+        if ROLES[role] and not all(self._are_alike(best[0], other) for other in best[1:]):
+            names = " and ".join(f"{each.index + 1} ('{each.heading}')" for each in best)
+            error = RivalsError(f"Columns {names} could both be the {role}.", f"Choose with --map {role}=NUMBER.")
+            error.maps = [f"{role}={each.index + 1}" for each in best]
+            raise error
+        return min(best, key=lambda each: not each.unit)
+
+    def _spread(self, column: Column) -> float:
+        known = (numbers := self._numbers(column))[np.isfinite(numbers)]
+        return float(np.ptp(known)) if len(known) else 0.0
+
+    def _are_alike(self, first: Column, second: Column) -> bool:
+        one, other = (np.nan_to_num(self._numbers(each)) * self._with_unit(each).factor for each in (first, second))
+        return bool(np.abs(one - other).max(initial=0) <= _SAME_SHARE * np.abs(one).max(initial=0))
+
+    def _take(self, column: Column) -> None:
+        role, place = column.role, self.cells.place_of[column.index]
+        if error := self.cells.errors.get(column.index):
+            raise error
+        if not np.isfinite(self._numbers(column)).any() and column.index not in self.cells.timed:
+            return
+        if column.index in self.cells.timed:
+            offset, first_s, self.notes[role] = choose_times(self._raw[:, place : place + 2], column.heading)
+            self.columns[role] = dataclasses.replace(column, unit="s")
+            self._conversions[role] = lambda block: block[:, place + offset] - first_s
+            return
+        column = self._with_unit(column)
+        factor, self.columns[role] = column.factor, column
+        self._conversions[role] = lambda block: block[:, place] * factor
+
+    def _with_unit(self, column: Column) -> Column:
+        role, dimension, unit = column.role, ROLES[column.role], column.unit
+        if dimension is STRAIN and not (unit and column.is_by_hand):
+            unit = self._strain_unit(column)
+        elif dimension is PRESSURE and not unit:
+            beside = {
+                each.unit for each in self.candidates if ROLES[each.role] is PRESSURE and PRESSURE.knows(each.unit)
+            }
+            unit = min(beside) if len({PRESSURE.factor(each) for each in beside}) == 1 else "kPa"
+            told = f"'{column.heading}' has no unit, and is taken to be in {unit}"
+            other = f"--map {role}={column.index + 1}:UNIT gives another."
+            self.doubts[role] = f"{told}{', like the stresses beside it' if unit in beside else ''}; {other}"
+        elif dimension is TIME and not unit:
+            unit, self.notes[role] = "s", "The time has no unit, and is taken to be in seconds."
+        return dataclasses.replace(column, unit=unit)
+
+    def _strain_unit(self, column: Column) -> str:
+        role, unit, largest = (
+            column.role,
+            column.unit,
+            float(np.abs(np.nan_to_num(self._numbers(column))).max(initial=0)),
+        )
+        is_small, other = largest <= _LARGEST_FRACTION, f"--map {role}={column.index + 1}:"
+        if role != "strain" and (axial := self.columns.get("strain")):
+            return unit if unit and (is_small or unit != "-") else axial.unit
+        if not unit or (unit == "-" and not is_small):
+            taken, else_unit = ("a fraction", "%") if is_small else ("percent", "fraction")
+            self.notes[role] = (
+                f"The strain has no unit. It reaches {largest:g}, so it is taken as {taken}; "
+                f"{other}{else_unit} overrules that."
+            )
+            return "fraction" if is_small else "%"
+        if is_small and STRAIN.knows(unit) and STRAIN.factor(unit) == 1:
+            self.doubts[role] = (
+                f"The strain reaches only {largest:g} %. If it is really a fraction, give {other}fraction."
+            )
+        return unit
+
+    def _values(self, block: Block) -> Values:
+        return {"row": block[:, 0], "line": block[:, 1]} | {role: get(block) for role, get in self._conversions.items()}
+
+    @property
+    def row_count(self) -> int:
+        return self._spool.count
+
+    def blocks(self, first_row: int, end_row: int) -> Iterator[Values]:
+        return map(self._values, self._spool.blocks(first_row, end_row))
+
+    def texts(self, role: str, values: Values) -> list[str]:
+        """Empty if the file has no such column."""
+        known = list(self.cells.texts.get(self.columns[role].index, ())) if role in values else []
+        return [known[int(code)] for code in values[role]] if known else []
+
+    def close(self) -> None:
+        self._spool.close()
+
+
+def _open_sheets(path: Path, wanted: str, vocabulary: Vocabulary) -> dict[str, Sheet]:
+    if not is_workbook(path):
+        if is_ags(path):
+            raise ClayhopError(
+                "An AGS file holds failure values, and no readings to import.",
+                f"`clayhop envelope {path.name}` gives c′ and φ′ for each of its samples.",
+            )
+        return {"": Sheet(line_reader(path, _MAX_BYTES), vocabulary)}
+    book, sheets = read_workbook(path), {}
+    if wanted and wanted not in book:
+        raise ClayhopError(f"There is no sheet '{wanted}'.", suggest(wanted, book), "--sheet")
+    for name in [wanted] if wanted else book:
+        with contextlib.suppress(ClayhopError):
+            sheets[name] = Sheet(functools.partial(iter, [(book[name], 1.0)]), vocabulary)
+    if not sheets:
+        raise ClayhopError("No sheet has rows of numbers.", "Give a table with a heading line and readings.")
+    return sheets
+
+
+def _side_by_side(columns: Sequence[Column]) -> list[Sequence[Column]]:
+    """Specimens may stand beside one another, each with the same columns."""
+    roles = [column.role for column in columns]
+    for length in range(2, len(roles) // 2 + 1):
+        is_whole = len(set(roles[:length])) == length and {"strain", "displacement"} & set(roles[:length])
+        if is_whole and roles == roles[:length] * (len(roles) // length):
+            return [columns[start : start + length] for start in range(0, len(roles), length)]
+    return [columns]
+
+
+def read_tables(path: Path, mapping: SavedMapping, vocabulary: Vocabulary, progress: Progress) -> list[FileTable]:
+    """A table for each sheet. One that cannot be read matters only if none can."""
+    tables, errors = [], []
+    try:
+        for name, sheet in _open_sheets(path, mapping.sheet, vocabulary).items():
+            try:
+                groups = _side_by_side(map_columns(sheet.headings, mapping.maps, vocabulary))
+                for number, columns in enumerate(groups, 1):
+                    tables.append(
+                        FileTable(f"{name} {number}".strip() if groups[1:] else name, sheet, columns, progress)
+                    )
+            except ClayhopError as error:
+                errors.append(error)
+    except OSError as error:
+        raise describe_os_error(error) from None
+    if not tables:
+        raise errors[0]
+    for table in tables:
+        if is_gds(table.sheet.headings) and not split_heading(table.sheet.headings[1])[1]:
+            table.notes["time"] = "The headings are GDSLAB's without units, so its own are taken: s, kPa, kN, mm and %."
+    return tables
