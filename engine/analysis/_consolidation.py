@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import jn_zeros
 
 from engine.analysis.cfs._trace import Array
-from engine.reduction._corrections import Shape
+from engine.reduction._shape import Shape
 from store.plans._plan import Drains
 
 _FEWEST_READINGS = 8

@@ -1,11 +1,14 @@
 """A test as the analyses see it: plain arrays and numbers."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from engine.analysis._kind_of_test import is_cyclic
 from engine.analysis.cfs._curves import Curves
 from engine.analysis.cfs._table import StrengthRow
 from engine.analysis.cfs._trace import Array, noise_of
@@ -17,6 +20,10 @@ from store.runs._stage_events import Consolidated
 
 Criterion = Literal["deviator", "ratio", "strain"]
 ShearKind = Literal["undrained", "drained", "CFS", "mixed"]
+
+_LEAST_FALL_SHARE = 0.005
+# Half of the strength within 0.017 % of strain, which no ordinary gauge resolves in any soil.
+_STIFFEST_PER_STRENGTH = 3000.0
 
 
 @dataclass(frozen=True)
@@ -41,9 +48,57 @@ class Shear:
     excess_pore_kpa: Array
     volume_strain_pct: Array
 
-    @property
+    @classmethod
+    def of(cls, kind: ShearKind, rows: Mapping[str, Array]) -> "Shear":
+        """From columns that are named as in readings.csv."""
+        deviator_kpa, pore_kpa = rows["deviator_kpa"], rows["pore_kpa"]
+        sigma3_kpa = rows["sigma1_eff_kpa"] - deviator_kpa
+        excess_kpa = pore_kpa - pore_kpa[0]
+        if np.isnan(pore_kpa[0]):
+            excess_kpa = sigma3_kpa * 0 if kind == "drained" else sigma3_kpa[0] - sigma3_kpa
+        volume_pct = rows["volume_strain_pct"] * 0 if kind == "undrained" else rows["volume_strain_pct"]
+        return cls(kind, rows["time_s"], rows["strain_pct"], deviator_kpa, sigma3_kpa, excess_kpa, volume_pct)
+
+    @cached_property
+    def is_cyclic(self) -> bool:
+        return self.kind != "CFS" and is_cyclic(self.deviator_kpa)
+
+    @cached_property
     def sign(self) -> int:
+        """Of a cyclic test, that of its greatest q."""
+        if self.is_cyclic:
+            return 1 if self.deviator_kpa.max() >= -self.deviator_kpa.min() else -1
         return 1 if np.median(self.deviator_kpa - self.deviator_kpa[0]) >= 0 else -1
+
+    def modulus_kpa(self, from_kpa: float, to_kpa: float) -> float:
+        """The mean while q first rises between these, above its start. NaN if the strain does not go with it."""
+        start_pct = self.first_reaching(from_kpa, self.strain_pct) if from_kpa else self.strain_pct[0]
+        strain_pct = (self.first_reaching(to_kpa, self.strain_pct) - start_pct) * self.sign
+        return float((to_kpa - from_kpa) / strain_pct * 100) if strain_pct > 0 else math.nan
+
+    def first_reaching(self, rise_kpa: float, values: Array) -> float:
+        """A column's value where q has first risen by this much."""
+        rises_kpa = np.maximum.accumulate((self.deviator_kpa - self.deviator_kpa[0]) * self.sign)
+        row = int(np.searchsorted(rises_kpa, rise_kpa))
+        if not 0 < row < len(rises_kpa):
+            return math.nan
+        return float(np.interp(rise_kpa, rises_kpa[row - 1 : row + 1], values[row - 1 : row + 1]))
+
+    def doubts_about_stiffness(self) -> list[str]:
+        half_kpa = float(np.ptp(self.deviator_kpa)) / 2
+        if not (modulus_kpa := self.modulus_kpa(0, half_kpa)) > _STIFFEST_PER_STRENGTH * 2 * half_kpa:
+            return []
+        return [
+            f"The secant modulus, {modulus_kpa / 1000:.0f} MPa, is too high for a soil this strong. Check the strain."
+        ]
+
+    def _describe_cycles(self) -> str:
+        ways = (
+            f"{self.deviator_kpa[row]:+.1f} kPa at {self.strain_pct[row]:.3g} % "
+            f"with σ3′ {self.sigma3_eff_kpa[row]:.1f} kPa"
+            for row in (self.deviator_kpa.argmax(), self.deviator_kpa.argmin())
+        )
+        return f"The test is cyclic, so its peak is no strength. The greatest q each way is {' and '.join(ways)}."
 
     @property
     def stress_ratio(self) -> Array:
@@ -69,7 +124,7 @@ class Shear:
                     "σ3′ is never above zero, so there is no stress ratio.", "Use the deviator criterion."
                 )
             row, name = int(np.nanargmax(values)), "peak q" if criterion == "deviator" else "peak stress ratio"
-            warnings = self._doubts_about_peak(values, row, name)
+            warnings = [self._describe_cycles()] if self.is_cyclic else self._doubts_about_peak(values, row, name)
         if (minor_kpa := self.sigma3_eff_kpa + np.minimum(self.deviator_kpa, 0))[row] <= 0:
             warnings.append(
                 "σ3′ is at or below zero at failure, so there is no friction angle. Check the pore pressure's zero."
@@ -85,7 +140,10 @@ class Shear:
         if len(values) > 30 and known[row] - beside.max() > max(6 * noise, 0.03 * abs(known[row])):
             return [f"The {name} is a lone spike: the readings beside it reach only {beside.max():.4g}."]
         last = known[int(len(known) * 0.97) :]
-        if row == len(values) - 1 or (len(values) > 100 and last.mean() >= known[row] - 4 * noise):
+        # Unloading at the end is no fall from a peak.
+        fall = known[row] - known[row : max(int(np.abs(self.strain_pct).argmax()), row) + 1].min()
+        is_level = fall <= _LEAST_FALL_SHARE * abs(known[row] - known[0])
+        if is_level or (len(values) > 100 and last.mean() >= known[row] - 4 * noise):
             return [f"There is no {name}: it had not fallen when the test ended, so its largest value is given."]
         return []
 

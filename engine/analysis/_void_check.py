@@ -2,7 +2,7 @@
 
 import msgspec
 
-from engine.reduction._corrections import Shape
+from engine.reduction._shape import Shape
 from store.runs._closing import Closing
 
 # About 0.8 % of water content, or 0.8 mL on the paper's specimen.
@@ -13,11 +13,15 @@ class VoidCheck(msgspec.Struct, frozen=True):
     computed: float | None
     measured: float | None
 
+    @property
+    def disagrees(self) -> bool:
+        return bool(self.computed and self.measured and abs(self.computed - self.measured) > _LARGE_DIFFERENCE)
+
     def describe(self) -> str:
         if not (self.computed and self.measured):
             return "The void ratio check needs a water content, a specific gravity, and a void ratio or dry mass."
         text = f"Final void ratio: {self.computed:.3f} computed, {self.measured:.3f} measured."
-        if abs(self.computed - self.measured) > _LARGE_DIFFERENCE:
+        if self.disagrees:
             text += " They DISAGREE: suspect a leak, air, or water taken up while the cell was emptied."
         return text
 

@@ -8,7 +8,7 @@ import numpy as np
 from engine.analysis.cfs._drainage import Lag
 from engine.analysis.cfs._lag_fit import fit_record
 from engine.analysis.cfs._trace import STRAIN, TIME, Trace, is_off_its_curve
-from engine.analysis.cfs._visit_finder import FEWEST_SAMPLES, LoggedVisit, find_visits, sound_rows
+from engine.analysis.cfs._visit_finder import FEWEST_SAMPLES, LoggedVisit, find_visits
 from store.runs._points import Point
 
 # Left over on both curves, this much moves c by about 1 kPa.
@@ -52,8 +52,7 @@ def _settled_windows(visit: LoggedVisit, lag: Lag | None, usual_s: float) -> tup
 
 
 def find_points(trace: Trace) -> list[Point]:
-    """The points of a raw log; none if σ1′ does not hop between levels."""
-    trace = sound_rows(trace)
+    """The points of a raw log's sound rows; none if σ1′ does not hop between levels."""
     if not (visits := find_visits(trace)):
         return []
     fit = fit_record(trace, [visit.trace[0, TIME] for visit in visits[1:]])
@@ -65,6 +64,7 @@ def find_points(trace: Trace) -> list[Point]:
         alike_s = [each.duration_s for each in visits if each.curve == visit.curve]
         if visit is visits[-1] and not settled and visit.duration_s < 0.95 * np.median(alike_s):
             break  # cut short by the end of the log
+        spacing_s = visit.duration_s / len(visit.trace)
         for window in windows:
             time_s, strain_pct, deviator_kpa, sigma1_eff_kpa, void_change_pct = window.mean(axis=0).round(5).tolist()
             remaining_kpa = lag.remaining_kpa(visit.hop.change_kpa, time_s - visit.hop.time_s) if lag else 0.0
@@ -78,6 +78,8 @@ def find_points(trace: Trace) -> list[Point]:
                     time_s=time_s,
                     void_ratio_change_pct=void_change_pct if np.isfinite(void_change_pct) else None,
                     lag_kpa=round(math.copysign(remaining_kpa, visit.hop.change_kpa), 3),
+                    from_s=float(window[0, TIME] - spacing_s / 2),
+                    to_s=float(window[-1, TIME] + spacing_s / 2),
                     flags=() if settled else ("unsettled",),
                 )
             )

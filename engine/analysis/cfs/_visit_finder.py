@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.signal import find_peaks
 
@@ -11,7 +12,7 @@ from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, STRAIN, TIME, Array, Tr
 
 # Levels closer than this share of the stress are one level that wandered.
 _CLOSEST_LEVELS = 0.025
-FEWEST_SAMPLES = 3
+FEWEST_SAMPLES, _FEWEST_HOPS = 3, 3
 _MOST_SAMPLES = 400
 
 
@@ -34,15 +35,17 @@ class LoggedVisit:
 
 
 def sound_rows(trace: Trace) -> Trace:
-    """Drops rows with a gap, and rows that stand far off both neighbours on the same side."""
-    trace = trace[np.isfinite(trace[:, : SIGMA1 + 1]).all(axis=1)]
-    if not len(trace):
-        return trace
-    keep = np.ones(len(trace), dtype=bool)
-    for column, floor in ((DEVIATOR, 1.0), (SIGMA1, 1.0), (STRAIN, 0.01)):
-        values = trace[:, column]
-        keep &= np.abs(values - median_filter(values, 5, mode="nearest")) <= max(8 * noise_of(values), floor)
-    return trace[keep]
+    return trace[is_sound(trace)]
+
+
+def is_sound(trace: Trace) -> NDArray[np.bool_]:
+    """Not a row with a gap, or one that stands far off both neighbours on the same side."""
+    keep = np.asarray(np.isfinite(trace[:, : SIGMA1 + 1]).all(axis=1))
+    whole = np.flatnonzero(keep)
+    for column, floor in ((DEVIATOR, 1.0), (SIGMA1, 1.0), (STRAIN, 0.01)) if len(whole) else ():
+        values = trace[whole, column]
+        keep[whole] &= np.abs(values - median_filter(values, 5, mode="nearest")) <= max(8 * noise_of(values), floor)
+    return keep
 
 
 def _find_levels(sigma1_kpa: Array) -> Array:
@@ -104,4 +107,13 @@ def find_visits(trace: Trace) -> list[LoggedVisit]:
             before = averaged(earlier, _MOST_SAMPLES)
             visits.append(LoggedVisit(used.index(level), own, before, hop))
         left_at, from_kpa = end, level_kpa
-    return visits if len({visit.curve for visit in visits}) > 1 else []
+    return visits if _are_hops(visits) else []
+
+
+def _are_hops(visits: list[LoggedVisit]) -> bool:
+    """They come again and again, σ3′ goes up and down with σ1′, and the strain goes on. Cycles of q do neither."""
+    if len(visits) <= _FEWEST_HOPS or len({visit.curve for visit in visits}) < 2:
+        return False
+    steps = np.diff([visit.trace[-1] for visit in visits], axis=0)
+    with_sigma1 = (steps[:, SIGMA1] - steps[:, DEVIATOR]) * steps[:, SIGMA1] > 0
+    return bool(np.count_nonzero(with_sigma1 & (steps[:, STRAIN] >= 0)) > 0.7 * len(steps))

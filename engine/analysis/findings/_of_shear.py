@@ -35,21 +35,6 @@ def _skempton_a(shear: Shear) -> Array:
     return np.asarray(shear.excess_pore_kpa / np.where(is_telling, rise_kpa, np.nan))
 
 
-def _first_reaching(shear: Shear, rise_kpa: float, values: Array) -> float:
-    """A column's value where q has first risen by this much."""
-    rises_kpa = np.maximum.accumulate((shear.deviator_kpa - shear.deviator_kpa[0]) * shear.sign)
-    row = int(np.searchsorted(rises_kpa, rise_kpa))
-    if not 0 < row < len(rises_kpa):
-        return math.nan
-    return float(np.interp(rise_kpa, rises_kpa[row - 1 : row + 1], values[row - 1 : row + 1]))
-
-
-def _modulus_kpa(shear: Shear, from_kpa: float, to_kpa: float) -> float:
-    start_pct = _first_reaching(shear, from_kpa, shear.strain_pct) if from_kpa else shear.strain_pct[0]
-    strain_pct = abs(_first_reaching(shear, to_kpa, shear.strain_pct) - start_pct)
-    return float((to_kpa - from_kpa) / strain_pct * 100) if strain_pct > 0 else math.nan
-
-
 def _rows_at(shear: Shear, strains_pct: tuple[float, ...]) -> list[int]:
     reached_pct = np.maximum.accumulate(np.abs(shear.strain_pct))
     rows = np.searchsorted(reached_pct, strains_pct or _USUAL_STRAINS_PCT).tolist()
@@ -81,8 +66,8 @@ def shear_test(record: ReducedTest, options: Options) -> Finding:
         },
         "sigma3_eff_kpa": failure.sigma3_eff_kpa,
         "obliquity_deg": obliquity_deg(failure.sigma3_eff_kpa, failure.deviator_kpa),
-        "initial_modulus_kpa": _modulus_kpa(shear, _MODULUS_FROM_KPA, _MODULUS_TO_KPA),
-        "secant_modulus_kpa": _modulus_kpa(shear, 0, rise_kpa / 2),
+        "initial_modulus_kpa": shear.modulus_kpa(_MODULUS_FROM_KPA, _MODULUS_TO_KPA),
+        "secant_modulus_kpa": shear.modulus_kpa(0, rise_kpa / 2),
     }
     against_strain = ("deviator_kpa", "excess_pore_kpa", "stress_ratio", "skempton_a", "volume_strain_pct")
     plots = [
@@ -101,7 +86,7 @@ def shear_test(record: ReducedTest, options: Options) -> Finding:
             for row in _rows_at(shear, options.strains_pct)
         ],
         [plot for plot in plots if np.nan_to_num(plot.lines[0].y).any()],
-        failure.warnings,
+        failure.warnings + shear.doubts_about_stiffness(),
     )
 
 
@@ -120,9 +105,9 @@ def crawford(record: ReducedTest, options: Options) -> Finding:
         raise record.refuse("Crawford's method needs isotropic consolidation.", "The shear analysis serves it.")
     states = [
         (
-            _first_reaching(shear, kpa - start_kpa, shear.strain_pct),
+            shear.first_reaching(kpa - start_kpa, shear.strain_pct),
             kpa,
-            _first_reaching(shear, kpa - start_kpa, shear.sigma3_eff_kpa),
+            shear.first_reaching(kpa - start_kpa, shear.sigma3_eff_kpa),
         )
         for kpa in np.arange(0.2, 0.96, 0.05) * peak.deviator_kpa
     ]
