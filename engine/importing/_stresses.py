@@ -1,180 +1,208 @@
-"""Gets strain, q and σ1′ out of whichever channels a file has."""
+"""Finds q and σ3′ in whichever columns a file has, and says what it took them to be."""
 
-import contextlib
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from engine.analysis.cfs._trace import Array, noise_of
-from engine.reduction._corrections import Reducer, Shape, describe_corrections
+from engine.analysis._kind_of_test import wander
+from engine.analysis.cfs._trace import Array
+from engine.importing._section import Formula, Section
 from store._errors import ClayhopError
-from store._schema import NotNegative, Table
-from store.importers._channels import Channels
-from store.plans._plan import Corrections, Specimen
-from store.profiles._profile import Apparatus
-from store.runs._entries import Reading
+from store._units import PRESSURE
+from store.importers._vocabulary import split_heading
 
-# Travel without load that is shorter than this share of the height is only noise at the start.
-_LEAD_IN_SHARE = 0.0005
-_LARGEST_STRAIN_PCT = 60.0
+# Each of these is σ3 and this share of q.
+SHARES_OF_Q = {"sigma3_eff": 0.0, "sigma1_eff": 1.0, "p_eff": 1 / 3, "s_eff": 0.5}
+_TOTAL_SHARES = {"cell": 0.0, "p": 1 / 3, "s": 0.5, "axial_stress": 1.0}
+_EFFECTIVE_OF = {"cell": "sigma3_eff", "p": "p_eff", "s": "s_eff", "axial_stress": "sigma1_eff"}
 _NO_BACK_PRESSURE_KPA = 5.0
+_STEADY_SHARE = 0.05
 
 
-class ImportCorrections(Table, frozen=True, kw_only=True):
-    """The file behind `import --corrections`."""
+class TwoReadingsError(ClayhopError):
+    """`choices` holds the --map options of each reading."""
 
-    hanger_load_n: NotNegative = 0.0
-    corrections: Corrections = Corrections()
-    apparatus: Apparatus = Apparatus()
+    choices: tuple[tuple[str, ...], ...] = ()
 
 
-@dataclass
-class Reduced:
-    """`columns` are named as in readings.csv."""
+def ways_to_deviator(section: Section) -> Iterator[tuple[tuple[str, ...], Formula]]:
+    """Each with the roles that it needs, best first."""
+    ways: list[tuple[tuple[str, ...], Formula]] = [
+        (("deviator",), lambda v: v["deviator"]),
+        (("sigma1_eff", "sigma3_eff"), lambda v: v["sigma1_eff"] - v["sigma3_eff"]),
+        (("axial_stress", "cell"), lambda v: v["axial_stress"] - v["cell"]),
+        (("half_deviator",), lambda v: 2 * v["half_deviator"]),
+        (("p_eff", "sigma3_eff"), lambda v: 3 * (v["p_eff"] - v["sigma3_eff"])),
+    ]
+    return ((roles, formula) for roles, formula in ways if section.has(*roles))
 
-    columns: dict[str, Array] = field(default_factory=dict)
-    void_ratio_change_pct: Array | None = None
+
+def find_own_deviator(section: Section, has_size: bool) -> bool:
+    """Whether the file has q of its own, which is then defined as "q"."""
+    ways = sorted(ways_to_deviator(section), key=lambda way: not section.was_mapped(*way[0][:1]))
+    if section.was_mapped("load") and not section.was_mapped("deviator"):
+        ways = []
+    if not ways and section.has("load", "area") and not has_size:
+        ways = [(("load", "area"), lambda v: v["load"] / np.where(v["area"] > 0, v["area"], np.nan) * 1000)]
+    if not ways:
+        if not section.has("load"):
+            raise section.missing("the deviator stress or the load", ("deviator", "load"))
+        return False
+    roles, formula = ways[0]
+    section.use(*roles)
+    section.define("q", formula)
+    if roles == ("axial_stress", "cell") and abs(section.first("axial_stress")) < 0.2 * section.first("cell"):
+        section.define("q", lambda v: v["axial_stress"])
+        section.doubts.append("The axial stress starts far below the cell pressure, so it is taken to be q.")
+    return True
 
 
-def reduce_channels(channels: Channels, specimen: Specimen | None, settings: ImportCorrections | None) -> Reduced:
-    reduced = Reduced()
-    columns = reduced.columns
-    columns["time_s"] = channels.values("time")
-    own_deviator = (
-        channels.has("deviator") or channels.has("sigma1_eff", "sigma3_eff") or channels.has("axial_stress", "cell")
+def add_constants(section: Section, cell_kpa: float | None) -> None:
+    """From --cell, and from the lines above the table."""
+    told = section.told()
+    if cell_kpa is not None:
+        section.set_constant("cell", cell_kpa)
+        section.table.columns.pop("cell", None)
+        section.notes.append(f"The cell pressure is {cell_kpa:g} kPa, as given.")
+    elif not any(map(section.has, (*SHARES_OF_Q, "cell", "p", "s"))):
+        if "cell" in told and not ("sigma3_eff" in told and "back" not in told and not section.has("pore")):
+            section.set_constant("cell", told["cell"])
+            section.notes.append(f"The cell pressure is {told['cell']:g} kPa, from above the table.")
+        elif "sigma3_eff" in told:
+            start_kpa = section.first("pore") if section.can_read("pore") else 0.0
+            section.set_constant("cell", told["sigma3_eff"] + start_kpa)
+            section.notes.append(f"σ3′ starts at {told['sigma3_eff']:g} kPa, from above the table.")
+            section.set_constant("back", start_kpa)
+    if "back" in told and not section.has("back") and section.can_read("cell") and told["back"] < section.first("cell"):
+        section.set_constant("back", told["back"])
+
+
+def _pore_change(section: Section) -> Array | None:
+    role = next(filter(section.can_read, ("pore", "excess_pore")), "")
+    return section.values[role] - section.first(role) if role else None
+
+
+def _less_q(role: str, share: float) -> Formula:
+    return lambda values: values[role] - share * values["q"] if share else values[role]
+
+
+def find_own_effective_stress(section: Section, cell_is_given: bool) -> bool:
+    """Whether the file has σ3′ of its own, which is then defined as "sigma3"."""
+    has_pore = section.has("pore") or section.has("excess_pore")
+    by_hand = cell_is_given or (section.was_mapped("cell", "pore", "excess_pore") and section.has("cell") and has_pore)
+    roles = [] if by_hand else [role for role in ("sigma1_eff", "sigma3_eff", "p_eff", "s_eff") if section.has(role)]
+    has_q = "q" in section.values
+    roles = sorted(
+        (role for role in roles if has_q or role == "sigma3_eff"), key=lambda role: not section.was_mapped(role)
     )
-    from_load = not own_deviator or (channels.was_mapped("load") and not channels.was_mapped("deviator"))
-    from_travel = not channels.has("strain") or (
-        channels.was_mapped("displacement") and not channels.was_mapped("strain")
+    if roles:
+        section.use(roles[0])
+        section.define("sigma3", _less_q(roles[0], SHARES_OF_Q[roles[0]]))
+        _follow_pore_pressure(section)
+        return True
+    role = next((role for role in _TOTAL_SHARES if section.has(role) and (has_q or role == "cell")), "")
+    if not role:
+        stresses = ("cell", "sigma3_eff", "p_eff")
+        raise section.missing("σ3′, p′ or the cell pressure", stresses, "If it was constant, give it with --cell.")
+    section.use(role)
+    section.define("cell", _less_q(role, _TOTAL_SHARES[role]))
+    if not (cell_is_given or section.was_mapped(role)) and _is_effective(section, role):
+        section.define("sigma3", lambda values: values["cell"])
+        section.set_constant("cell", math.nan)
+        return True
+    _find_pore_pressure(section)
+    return False
+
+
+def _follow_pore_pressure(section: Section) -> None:
+    """A σ3′ that stands still while the pore pressure moves is only the stress at the start."""
+    change_kpa, sigma3_kpa = _pore_change(section), section.values["sigma3"]
+    if change_kpa is None or section.can_read("cell") or wander(sigma3_kpa) > 1e-3:
+        return
+    if wander(change_kpa) > max(2 * _STEADY_SHARE * abs(section.first("sigma3")), _NO_BACK_PRESSURE_KPA):
+        role = "pore" if section.can_read("pore") else "excess_pore"
+        start_kpa = section.first(role)
+        section.use(role)
+        section.define("sigma3", lambda values: values["sigma3"] - values[role] + start_kpa)
+        section.doubts.append("The file's σ3′ stands still while its pore pressure moves, so that change is taken off.")
+
+
+def _has_moving_volume(section: Section) -> bool:
+    return any(
+        wander(section.values[role]) > 0 for role in ("volume_strain", "volume", "void_ratio") if section.can_read(role)
     )
-    if from_travel and not channels.has("displacement"):
-        raise channels.missing("the strain or the displacement", "displacement=2:mm")
-    if from_load and not channels.has("load"):
-        raise channels.missing("the deviator stress or the load", "load=3:N")
-    if from_load or from_travel:
-        _reduce_raw(channels, specimen, settings or ImportCorrections(), reduced)
-    elif settings:
-        raise ClayhopError(
-            "The file has its own strain and stress, so nothing can be corrected.", "Leave out --corrections."
-        )
-    if not from_travel:
-        columns["strain_pct"] = channels.values("strain")
-    if not from_load:
-        columns["deviator_kpa"] = _own_deviator(channels)
-    columns["sigma1_eff_kpa"] = _sigma3_eff(channels, reduced) + columns["deviator_kpa"]
-    if (np.abs(columns["strain_pct"]) > _LARGEST_STRAIN_PCT).any():
-        raise ClayhopError(
-            f"The strain reaches {np.nanmax(np.abs(columns['strain_pct'])):.0f} %.",
-            "Check the height and the unit of the strain or displacement.",
-        )
-    return reduced
 
 
-def _own_deviator(channels: Channels) -> Array:
-    if channels.has("deviator"):
-        return channels.values("deviator")
-    if channels.has("sigma1_eff", "sigma3_eff"):
-        return channels.values("sigma1_eff") - channels.values("sigma3_eff")
-    return channels.values("axial_stress") - channels.values("cell")
+def _is_effective(section: Section, role: str) -> bool:
+    """Primes get lost, most of all on p."""
+    sigma3_kpa, change_kpa, name = section.values["cell"], _pore_change(section), section.table.columns.get(role)
+    if not name:
+        return False
+    if change_kpa is not None and wander(change_kpa) > _NO_BACK_PRESSURE_KPA:
+        if is_effective := wander(sigma3_kpa + change_kpa) < 0.2 * wander(sigma3_kpa):
+            section.notes.append(f"'{name.heading}' falls as the pore pressure rises, so it is an effective stress.")
+        return is_effective
+    if role == "cell":
+        return False
+    if not section.can_read("pore"):
+        moves = wander(sigma3_kpa) > _STEADY_SHARE * wander(section.values["q"])
+        if section.can_read("back") or _unknown_pressures(section):
+            return False
+        told = f"There is no pore pressure, so '{name.heading}' is taken as an effective stress."
+        (section.notes if moves or _has_moving_volume(section) else section.doubts).append(told)
+        return True
+    pore_kpa = section.first("pore")
+    if pore_kpa < _NO_BACK_PRESSURE_KPA or section.first("cell") <= pore_kpa:
+        return pore_kpa >= _NO_BACK_PRESSURE_KPA
+    error = TwoReadingsError(f"'{name.heading}' could be a total or an effective stress.")
+    error.choices = tuple((f"{each}={name.index + 1}:{name.unit}",) for each in (role, _EFFECTIVE_OF[role]))
+    raise error
 
 
-def _sigma3_eff(channels: Channels, reduced: Reduced) -> Array:
-    columns, deviator_kpa = reduced.columns, reduced.columns["deviator_kpa"]
-    has_pore = channels.has("pore") or channels.has("excess_pore")
-    by_hand = any(map(channels.was_mapped, ("cell", "pore", "excess_pore"))) and channels.has("cell") and has_pore
-    if not by_hand and any(map(channels.has, ("sigma1_eff", "sigma3_eff", "p_eff"))):
-        with contextlib.suppress(ClayhopError):
-            columns |= {f"{role}_kpa": channels.peek(role) for role in ("cell", "pore") if channels.has(role)}
-        if channels.has("sigma3_eff") and (channels.was_mapped("sigma3_eff") or not channels.has("sigma1_eff")):
-            return channels.values("sigma3_eff")
-        if channels.has("sigma1_eff"):
-            return channels.values("sigma1_eff") - deviator_kpa
-        return channels.values("p_eff") - deviator_kpa / 3
-    if not (channels.has("cell") or channels.has("p")):
-        raise channels.missing("σ1′, σ3′, p′ or the cell pressure", "cell=4:kPa")
-    columns["cell_kpa"] = channels.values("cell") if channels.has("cell") else channels.values("p") - deviator_kpa / 3
-    columns["pore_kpa"] = _pore_kpa(channels)
-    return columns["cell_kpa"] - columns["pore_kpa"]
+def _unknown_pressures(section: Section) -> list[str]:
+    known = {column.index for column in section.table.candidates}
+    headings = (heading for index, heading in enumerate(section.table.sheet.headings) if index not in known)
+    return [heading for heading in headings if PRESSURE.knows(split_heading(heading)[1])]
 
 
-def _pore_kpa(channels: Channels) -> Array:
-    back_kpa = (
-        channels.values("back") if channels.has("back") and not channels.has("pore") else np.zeros(len(channels.lines))
-    )
-    if channels.has("pore") and not channels.was_mapped("excess_pore"):
-        pore_kpa = channels.values("pore")
-        if abs(pore_kpa[np.isfinite(pore_kpa).argmax()]) < _NO_BACK_PRESSURE_KPA:
-            channels.note(
+def _find_pore_pressure(section: Section) -> None:
+    """Defines "pore" as the whole pore pressure."""
+    back_kpa = section.first("back") if section.can_read("back") else 0.0
+    is_excess = section.was_mapped("excess_pore") or not section.has("pore")
+    role = "excess_pore" if is_excess else "pore"
+    if section.has(role):
+        section.use(role)
+        starts_at_zero = abs(section.first(role)) < _NO_BACK_PRESSURE_KPA
+        if back_kpa >= section.first("cell") or not (starts_at_zero or is_excess):
+            back_kpa = 0.0
+        if is_excess and back_kpa and section.first(role) > 0.7 * back_kpa:
+            back_kpa = 0.0
+            section.doubts.append(
+                "The excess pore pressure starts near the back pressure, so it is taken to include it."
+            )
+        if back_kpa:
+            section.use("back")
+            section.notes.append("The pore pressure is an excess, and the back pressure is added to it.")
+        elif is_excess and starts_at_zero:
+            section.notes.append("Pore pressure is an excess, so the cell pressure is taken as net of back pressure.")
+        elif starts_at_zero:
+            section.notes.append(
                 "The pore pressure starts near zero. It is taken from the cell pressure as it stands, which is "
                 "right unless it is an excess and the cell pressure includes a back pressure."
             )
-        return pore_kpa
-    if channels.has("excess_pore"):
-        if not channels.has("back"):
-            channels.note("Pore pressure is an excess, so the cell pressure is taken as net of back pressure.")
-        return channels.values("excess_pore") + back_kpa
-    if not channels.has("back") and sum(map(len, channels.mapping.candidates.values())) < sum(
-        map(bool, channels.sheet.headings)
-    ):
-        raise channels.missing(
-            "the pore pressure", "pore=5:kPa; or, if the stresses are effective, --map sigma3_eff=4:kPa"
+        section.define("pore", lambda values: values[role] + values["back"] if back_kpa else values[role])
+    elif section.has("back"):
+        section.use("back")
+        section.define("pore", lambda values: values["back"])
+        told = "There is no pore pressure, so the back pressure stands for it, as in a drained test."
+        (section.notes if _has_moving_volume(section) else section.doubts).append(told)
+    elif _unknown_pressures(section) and not section.was_mapped("ignore", "cell"):
+        raise section.missing("the pore pressure", ("pore", "excess_pore"), "If none does, give --map cell=COLUMN.")
+    else:
+        section.set_constant("pore", 0.0)
+        section.used.add("no pore")
+        section.doubts.append(
+            "There is no pore pressure or back pressure, so the stresses are taken as effective. If the test was "
+            "undrained, or the cell pressure includes a back pressure, they are not."
         )
-    channels.note("Warning: there is no pore pressure, so the test is taken as drained and its stresses as effective.")
-    return back_kpa
-
-
-def _reduce_raw(channels: Channels, specimen: Specimen | None, settings: ImportCorrections, reduced: Reduced) -> None:
-    if specimen is None:
-        raise ClayhopError(
-            "Load and displacement need the specimen's size at the start of shear.",
-            "Give it, like --height 80mm --diameter 35.8mm.",
-        )
-    columns, has_travel = reduced.columns, channels.has("displacement")
-    load_n, volume_mm3 = channels.values("load"), channels.values("volume")
-    travel_mm = channels.values("displacement") if has_travel else channels.values("strain") / 100 * specimen.height_mm
-    columns.update(load_n=load_n, displacement_mm=travel_mm, volume_mm3=volume_mm3)
-    if not channels.has("load"):
-        load_n = np.zeros_like(travel_mm)
-    known = np.flatnonzero(np.isfinite(travel_mm + load_n))
-    if not known.size:
-        raise ClayhopError("No row has both a load and a displacement.", "Check the columns with --map.")
-    if np.median(travel_mm[known]) < travel_mm[known[0]] and np.median(load_n[known]) >= 0:
-        travel_mm = -travel_mm
-        channels.note("The displacement falls while the load pushes, so its sign is reversed.")
-    start = int(known[_start_of_shear(load_n[known], travel_mm[known], specimen)]) if has_travel else 0
-    if start != known[0] and has_travel:
-        channels.note(f"Strain is counted from line {channels.lines[start]}, where the load starts to rise.")
-    apparatus = settings.apparatus
-    pore_kpa = channels.values("pore") if apparatus.movement_with_pore_pressure_mm_per_kpa else np.zeros_like(load_n)
-    time_s = np.nan_to_num(columns["time_s"])
-    datum = Reading(
-        time_s[start],
-        0,
-        0,
-        pore_kpa[start],
-        load_n[start],
-        travel_mm[start] if has_travel else 0,
-        volume_mm3[start],
-    )
-    reducer = Reducer(Shape.of(specimen), datum, settings.corrections, apparatus, settings.hanger_load_n)
-    volume_strain = np.zeros_like(load_n)
-    if channels.has("volume"):
-        volume_strain = reducer.volume_strain(time_s, travel_mm, volume_mm3)
-        reduced.void_ratio_change_pct = reducer.void_ratio_change_pct(volume_strain)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        strain_pct, deviator_kpa = reducer.strain_and_deviator(load_n, travel_mm, pore_kpa, volume_strain)
-    strain_pct[:start] = np.nan
-    columns.update(strain_pct=strain_pct, deviator_kpa=deviator_kpa)
-    applied = describe_corrections(settings.corrections, apparatus, has_volume=channels.has("volume"))
-    if settings.hanger_load_n:
-        applied.append(f"{settings.hanger_load_n:g} N on a hanger with a lever ratio of {apparatus.lever_ratio:g}")
-    channels.note(f"Corrected for: {', '.join(applied)}.")
-
-
-def _start_of_shear(load_n: Array, travel_mm: Array, specimen: Specimen) -> int:
-    """The first row, unless the frame travelled some way before the load began to rise."""
-    rise_n = load_n - load_n[0]
-    loaded = int(np.argmax(rise_n > 0.2 * np.percentile(rise_n, 95)))
-    slack = np.flatnonzero(rise_n[:loaded] <= 3 * noise_of(load_n[:loaded]))
-    last = int(slack[-1]) if slack.size else 0
-    return last if abs(travel_mm[last] - travel_mm[0]) > _LEAD_IN_SHARE * specimen.height_mm else 0

@@ -1,0 +1,86 @@
+"""Finds a file's volume change, and which way it counts."""
+
+import numpy as np
+
+from engine.analysis._kind_of_test import wander
+from engine.analysis.cfs._trace import Array
+from engine.importing._section import Section
+from store.plans._plan import Specimen
+
+# Slopes of volume strain against axial strain that differ by less than this show nothing.
+_TELLING_SLOPE = 0.04
+
+
+def _contraction_slows(volume_pct: Array, strain_pct: Array, push: Array) -> float:
+    """Any soil contracts most readily at the start of compression, and least near its peak.
+
+    Gives by how much it does so, if this column counts contraction as positive.
+    """
+    known = np.isfinite(volume_pct + strain_pct + push)
+    volume_pct, strain_pct, rise = volume_pct[known], strain_pct[known], push[known] - push[known][:1]
+    if len(rise) < 4 or (peak := int(rise.argmax())) < 2 or -rise.min() > 0.2 * rise[peak]:
+        return 0.0
+    early = min(max(int(np.argmax(rise >= 0.5 * rise[peak])), 1), peak - 1)
+    late = min(max(int(np.argmax(rise >= 0.85 * rise[peak])), early), peak - 1)
+    end = int(np.searchsorted(np.maximum.accumulate(strain_pct), 1.3 * strain_pct[peak], "right")) - 1
+    spans = [(0, early), (late, max(end, peak))]
+    if any(strain_pct[last] <= strain_pct[first] for first, last in spans):
+        return 0.0
+    at_start, near_peak = ((volume_pct[b] - volume_pct[a]) / (strain_pct[b] - strain_pct[a]) for a, b in spans)
+    return float(at_start - near_peak)
+
+
+def _sign_by_heading(section: Section, role: str) -> tuple[int, bool]:
+    """Of contraction, and whether the heading leaves no doubt."""
+    ideas = section.table.columns[role].ideas
+    if "out" in ideas or section.has("origin") or (role == "volume" and section.was_mapped(role)):
+        return 1, True
+    if "in" in ideas or section.table.columns[role].heading.lower().startswith(("water in", "volume in ")):
+        return -1, True
+    return -1 if role == "volume" and "change" not in ideas else 1, False
+
+
+def find_volume(section: Section, specimen: Specimen | None, strain_pct: Array, push: Array, settled: set[str]) -> None:
+    """Defines "volume_strain_pct" or "volume_mm3", with contraction positive, if the file has either."""
+    roles = [
+        role for role in ("volume_strain", "volume", "void_ratio") if section.can_read(role) or section.was_mapped(role)
+    ]
+    roles.sort(key=lambda role: (not section.was_mapped(role), not wander(section.values.get(role)) > 0))
+    if "volume" in roles[:1] and not specimen:
+        if len(roles) == 1 and wander(section.values.get("volume")) > 0 and not section.has("origin"):
+            section.used.add("unsized volume")
+        roles.remove("volume")
+    for role in ("volume_strain", "volume"):
+        if role in section.table.errors and not roles:
+            section.doubts.append(f"The volume change is not used. {section.table.errors[role]}")
+    if not roles or (roles[0] == "void_ratio" and not wander(section.values["void_ratio"]) > 0):
+        return
+    section.use(role := roles[0])
+    start, name = section.first(role), "volume_mm3" if role == "volume" else "volume_strain_pct"
+    if role == "void_ratio":
+        section.define(name, lambda values: (start - values[role]) / (1 + start) * 100)
+        return
+    volume_pct = section.values[role] - start
+    if role == "volume" and specimen:
+        volume_pct = volume_pct / (specimen.height_mm * specimen.area_mm2) * 100
+    sign = 1 if role in settled else _choose_sign(section, role, _contraction_slows(volume_pct, strain_pct, push))
+    section.define(name, lambda values: sign * (values[role] - start))
+
+
+def _choose_sign(section: Section, role: str, slowing: float) -> int:
+    sign, is_plain = _sign_by_heading(section, role)
+    is_telling, heading = abs(slowing) > _TELLING_SLOPE, section.table.columns[role].heading
+    agrees = slowing * sign > 0
+    if is_telling and not is_plain and not agrees:
+        sign = -sign
+    told = f"A rise in '{heading}' is taken as {'contraction' if sign > 0 else 'dilation'}"
+    other = "" if sign < 0 else f" --negate {role} reverses that."
+    if is_telling and (agrees or not is_plain):
+        section.notes.append(f"{told}, because a soil contracts most at the start of shear.{other}")
+    elif is_telling:
+        section.doubts.append(f"{told}, as its heading says, but the soil then contracts most near its peak.{other}")
+    else:
+        section.notes.append(f"{told}, by its heading.{other}")
+        if not is_plain:
+            section.used.add("unsure volume")
+    return sign
