@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from engine.analysis.cfs._table import strength_table
-from engine.importing._importing import Import, ImportRequest, SavedMapping
+from engine.importing._importing import Import, ImportRequest
 from engine.reporting._results import RunResults
 from store._catalog import Store
 from tests import hop_log_model
@@ -23,9 +23,9 @@ HEADING = "Time (s),Axial Displacement (mm),Axial Load (N),Cell Pressure (kPa),P
 def worst_errors(path, truth):
     """c and φ by curves, then by lag, and the share of each method's intervals for c that hold the truth."""
     with tempfile.TemporaryDirectory() as folder:
-        reading = Import(ImportRequest(path, SavedMapping(), "80mm", "35.8mm"))
-        reading.read()
-        run = reading.store_in(Store(Path(folder)))
+        with Import(Store(Path(folder)), ImportRequest(path, height="80mm", diameter="35.8mm")) as reading:
+            reading.read()
+            (run,) = reading.keep()
         tables = [
             strength_table(RunResults(run, each).analysis.curves, truth[:, 0].tolist()) for each in ("curves", "lag")
         ]

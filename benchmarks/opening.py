@@ -15,7 +15,7 @@ from benchmarks.logs import HEADING
 from engine.importing._importing import Import, ImportRequest
 from engine.reporting._results import RunResults
 from store._catalog import SAMPLES, Store
-from store._columns import encode_columns
+from store._columns import COLUMNS, encode_blocks
 from store._units import KPA
 from store.runs._folder import RunFolder
 from tests.hop_log_model import hop_log
@@ -43,10 +43,10 @@ def with_rows(run, count, root):
     """A copy of a run, as if it had been logged more often."""
     path, columns = shutil.copytree(run.folder.path, root / run.folder.name), run.readings()
     nearest = np.linspace(0, len(columns["time_s"]) - 1, count)
-    longer = {name: values[nearest.astype(int)] for name, values in columns.items()}
+    longer = {name: columns[name][nearest.astype(int)] for name in COLUMNS}
     longer["time_s"] = np.interp(nearest, np.arange(len(columns["time_s"])), columns["time_s"]).round(3)
     with RunFolder(path).readings_path.open("wb") as file:
-        file.writelines(encode_columns(longer))
+        file.writelines(encode_blocks([longer]))
     return RunFolder(path)
 
 
@@ -87,9 +87,9 @@ def import_and_analyse(root, times):
     np.savetxt(path, rows, "%.4f", ",", header=HEADING, comments="")
 
     def work():
-        reading = Import(ImportRequest(path, height="80mm", diameter="35.8mm"))
-        reading.read()
-        folder = reading.store_in(Store(root))
+        with Import(Store(root), ImportRequest(path, height="80mm", diameter="35.8mm")) as reading:
+            reading.read()
+            (folder,) = reading.keep()
         return [RunResults(folder, method).analysis.dense_rows for method in ("curves", "lag")]
 
     print(f"import {len(rows):,} rows and analyse by both methods: {median(seconds(work) for _ in range(3)):.2f} s")

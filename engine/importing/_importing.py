@@ -1,63 +1,44 @@
-"""Makes a run folder from a table, labelled points or a raw log."""
+"""A file's way in: read, map, and make a run folder for each specimen. From there it is a run like any other."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+import contextlib
+import dataclasses
+import math
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Self
 
-import numpy as np
 from msgspec.structs import replace
 
-from engine.analysis.cfs._hop_finder import find_points
-from engine.analysis.cfs._table import FLAG_MEANINGS
-from engine.importing._stages import choose_stage, compare_with_raw, zero_the_strain
-from engine.importing._stresses import ImportCorrections, Reduced, reduce_channels
+from engine.analysis._formulas import obliquity_deg
+from engine.importing._imported_test import ImportedTest
+from engine.importing._plausibility import doubts_about
+from engine.importing._rows import shear_of, split_specimens
+from engine.importing._section import MissingError, Section
+from engine.importing._signs import negate_as_told, undo_tension_positive
+from engine.importing._stresses import TwoReadingsError
 from store._catalog import Store, slug
-from store._columns import encode_columns
-from store._errors import ClayhopError, describe_os_error
-from store._files import blocks_of, replace_file
-from store._schema import Table, decode_table
+from store._columns import encode_blocks
+from store._errors import ClayhopError
+from store._files import blocks_of
+from store._schema import decode_table
 from store._stamps import now_utc, software_version, user_name
-from store._toml import dump_document, find_document, read_document
-from store.importers._channels import Channels
+from store._toml import dump_document
+from store.importers._mapping import SavedMapping
+from store.importers._spool import ROWS_IN_A_BLOCK
+from store.importers._tables import FileTable, Progress, RivalsError, read_tables
+from store.importers._vocabulary import ROLES, Vocabulary, split_heading
 from store.plans._plan import Specimen
-from store.runs._events import Event, ImportNote
-from store.runs._folder import READINGS_FILE, RunFolder
-from store.runs._manifest import Imported, Manifest, Origin, Outcome
-from store.runs._points import Point
+from store.runs._description import ImportCorrections
+from store.runs._events import Event, ImportNote, Warned
+from store.runs._folder import CORRECTIONS_FILE, READINGS_FILE, RunFolder
+from store.runs._manifest import FILE_QUANTITIES, Imported, Manifest, Origin, Outcome
 from store.runs._stage_events import BChecked
 
-Layout = Literal["table", "points", "log"]
-
-_MOST_CURVES = 12
-# The pace that is assumed when a log has no time; only ratios of times matter to the result.
-_ROW_S = 10.0
-
-
-class SavedMapping(Table, frozen=True, kw_only=True):
-    """How to read files of one kind."""
-
-    maps: tuple[str, ...] = ()
-    sheet: str = ""
-    stage: int | None = None
-
-    def save(self, store: Store, name: str) -> Path:
-        path = store.root / "mappings" / f"{slug(name)}.toml"
-        if path.exists():
-            raise ClayhopError(
-                f"There is already a mapping called '{path.stem}'.", f"Choose another name, or delete {path}."
-            )
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            replace_file(path, dump_document(self))
-        except OSError as error:
-            raise describe_os_error(error) from None
-        return path
-
-    @classmethod
-    def load(cls, store: Store, name: str) -> "SavedMapping":
-        return read_document(find_document(name, store.mappings(), "saved mapping"), cls)
+# Each other reading of a file costs a whole import.
+_MOST_TRIALS, _LARGEST_TRIED_BYTES = 12, 3_000_000
+_SAME_TEST_SHARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -73,197 +54,235 @@ class ImportRequest:
     consolidation_kpa: float | None = None
 
 
-def _find_specimen(request: ImportRequest, channels: Channels) -> Specimen | None:
-    size = {key: text for key, text in (("height", request.height), ("diameter", request.diameter)) if text}
-    stated = {
-        "height": channels.length_in_preamble_mm("height", "length"),
-        "diameter": channels.length_in_preamble_mm("diameter"),
-    }
-    taken = {key: f"{length_mm:g} mm" for key, length_mm in stated.items() if length_mm and key not in size}
-    try:
-        specimen = decode_table(taken | size, Specimen) if size or len(taken) == 2 else None
-    except ClayhopError as error:
-        if not size:
-            return None
-        raise ClayhopError(error.cause.replace("This key", "It"), error.mend, f"--{error.key}") from None
-    if specimen and taken and not channels.has("deviator", "strain"):
-        channels.note(
-            f"The size is the preamble's, {' and '.join(taken.values())}. If consolidation changed it, "
-            "give --height and --diameter."
-        )
-    return specimen
+def describe_peak(test: ImportedTest) -> str:
+    failure = test.shear.failure()
+    text = f"q {failure.deviator_kpa:.1f} kPa at {failure.strain_pct:.2f} %, σ3′ {failure.sigma3_eff_kpa:.1f} kPa"
+    phi_deg = obliquity_deg(failure.sigma3_eff_kpa, failure.deviator_kpa)
+    return (
+        f"{text}, φ′ {phi_deg:.1f}° with no cohesion" if failure.sigma3_eff_kpa > 0 and math.isfinite(phi_deg) else text
+    )
 
 
 class Import:
-    """A file, read and understood but not yet stored. `channels` is there as soon as its table is found."""
+    """A file, read and understood but not yet stored. `table` is there as soon as one is found.
 
-    def __init__(self, request: ImportRequest) -> None:
-        self._request = request
-        self.channels: Channels | None = None
-        self.notes: list[str] = []
+    `progress` is told the share of the work that is done.
+    """
 
-    def read(self) -> None:
+    def __init__(self, store: Store, request: ImportRequest, progress: Progress = lambda share: None) -> None:
+        self._store, self._request, self._progress = store, request, progress
+        self._tables: list[FileTable] = []
+        self.table: FileTable | None = None
+        self.tests: list[ImportedTest] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for table in self._tables:
+            table.close()
+
+    def read(self, *, offer_mends: bool = True) -> None:
         request = self._request
         try:
-            self.channels = channels = Channels(request.path, request.mapping.maps, request.mapping.sheet)
-            self._specimen = _find_specimen(request, channels)
-            self._b_value = choose_stage(channels, request.mapping.stage)
-            self.reduced = reduce_channels(channels, self._specimen, request.corrections)
-            zero_the_strain(channels, self.reduced)
-            self._layout, self._points = _read_points(channels, self.reduced)
-            compare_with_raw(channels, self.reduced, self._specimen)
+            self._vocabulary = Vocabulary(self._store.vocabularies())
+            self._tables = read_tables(
+                request.path, request.mapping, self._vocabulary, lambda share: self._progress(share / 2)
+            )
+            self._understand()
         except ClayhopError as error:
-            raise error if error.key == str(request.path) else error.within(request.path) from None
-        self._origin: Origin = "simulated" if "simulated" in channels.texts("origin") else request.origin
-        self.notes = [channels.describe(), *channels.notes]
+            mended = self._with_mends(error) if offer_mends else error
+            raise mended if mended.key == str(request.path) else mended.within(request.path) from None
 
-    def store_in(self, store: Store) -> RunFolder:
+    def _understand(self) -> None:
+        """The sheets that shear become runs."""
+        by_knowledge = sorted(self._tables, key=lambda table: (-len(table.columns), -table.row_count))
+        self.table, found, errors = (
+            by_knowledge[0],
+            dict[FileTable, list[ImportedTest]](),
+            dict[FileTable, ClayhopError](),
+        )
+        for table in by_knowledge:
+            try:
+                found[table] = self._tests_in(table)
+            except ClayhopError as error:
+                errors[table] = error
+        tests = [test for each in found.values() for test in each]
+        shearing = [test for test in tests if test.points or (test.shears and not self._is_named_otherwise(test))]
+        if not shearing and errors and (not tests or len(next(iter(errors)).columns) > 2):
+            self.table = next(iter(errors))
+            raise errors[self.table]
+        self.tests = [
+            test for index, test in enumerate(shearing) if not any(_are_alike(test, each) for each in shearing[:index])
+        ]
+        if not self.tests:
+            self.tests = tests[:1]
+            tests[0].section.doubts.append(
+                "q hardly changes, or only with a rising σ3′, so this may be no shear at all."
+            )
+        self.tests.sort(key=lambda test: self._tables.index(test.section.table))
+        self.table = self.tests[0].section.table
+        self._tell_of_the_rest(tests, errors)
+
+    def _is_named_otherwise(self, test: ImportedTest) -> bool:
+        ideas = self._vocabulary.ideas_in(test.section.table.name)
+        return "consolidated" in ideas and "shear" not in ideas and len(self._tables) > 1
+
+    def _tell_of_the_rest(self, tests: Sequence[ImportedTest], errors: dict[FileTable, ClayhopError]) -> None:
+        left = [test.section.name for test in tests if test not in self.tests]
+        for section in (test.section for test in self.tests):
+            if len(self._tables) > 1:
+                section.notes.append(f"This is '{section.table.name}'; --sheet picks a sheet.")
+            if left:
+                section.notes.append(f"Left out, as no shear or as the same one again: {', '.join(left)}.")
+            section.doubts += [
+                f"'{table.name}' looks like readings, but was left out. {error.cause.partition(' The columns are')[0]}"
+                for table, error in errors.items()
+                if len(table.columns) > 2 and "consolidated" not in self._vocabulary.ideas_in(table.name)
+            ]
+
+    def _tests_in(self, table: FileTable) -> list[ImportedTest]:
+        mapping, whole = self._request.mapping, Section(table, self._vocabulary)
+        if not len(whole):
+            raise ClayhopError("The file has no rows of numbers.", "Give a table with a heading line and readings.")
+        settled = negate_as_told(whole, mapping)
+        undo_tension_positive(whole, settled)
+        tests = []
+        if whole.has("curve") or whole.has("origin"):
+            tests = [self._test_of(whole, settled)]
+        elif not whole.has("time"):
+            with contextlib.suppress(ClayhopError):
+                tests = [test for test in [self._test_of(whole.part(0, len(whole)), settled)] if test.is_given]
+        tests = tests or [self._test_of(shear_of(part, mapping), settled) for part in split_specimens(whole)]
+        for test in tests:
+            test.judge()
+        return tests
+
+    def _test_of(self, section: Section, settled: set[str]) -> ImportedTest:
+        request = self._request
+        return ImportedTest(section, request.mapping, _find_specimen(request, section), request.corrections, settled)
+
+    def _choices_for(self, error: ClayhopError) -> list[tuple[str, ...]]:
+        if isinstance(error, RivalsError):
+            return [(each,) for each in error.maps]
+        if isinstance(error, TwoReadingsError):
+            return list(error.choices)
+        if not (isinstance(error, MissingError) and self.table):
+            return []
+        taken = {column.index for column in self.table.candidates}
+        units = {at: split_heading(each)[1] for at, each in enumerate(self.table.sheet.headings) if at not in taken}
+        fitting = (
+            (role, at)
+            for at, unit in units.items()
+            for role in error.roles
+            if (kind := ROLES[role]) and kind.knows(unit)
+        )
+        return [(f"{role}={at + 1}",) for role, at in fitting]
+
+    def _with_mends(self, error: ClayhopError) -> ClayhopError:
+        """Tries each reading. A column that nothing names is offered only if it gives a result that could be true."""
+        request, offers, choices = self._request, [], self._choices_for(error)
+        is_small = bool(choices) and request.path.stat().st_size <= _LARGEST_TRIED_BYTES
+        for maps in choices[:_MOST_TRIALS] if is_small else ():
+            mapping = replace(request.mapping, maps=(*request.mapping.maps, *maps))
+            with (
+                contextlib.suppress(ClayhopError),
+                Import(self._store, dataclasses.replace(request, mapping=mapping)) as trial,
+            ):
+                trial.read(offer_mends=False)
+                if not isinstance(error, MissingError) or not list(doubts_about(trial.tests[0].shear)):
+                    offers.append(
+                        f"{' '.join(f'--map {each}' for each in maps)} gives {describe_peak(trial.tests[0])}."
+                    )
+        if not offers and isinstance(error, TwoReadingsError):
+            return ClayhopError(error.cause, f"Choose with {' or '.join(f'--map {maps[0]}' for maps in choices)}.")
+        if isinstance(error, MissingError):
+            return ClayhopError(error.cause, " ".join([error.mend, *offers]), error.key)
+        return ClayhopError(error.cause, " ".join(offers), error.key) if offers else error
+
+    def remarks(self) -> Iterator[str]:
+        """What was chosen and what is doubted, as a person is to be told."""
+        for test in self.tests:
+            notes, doubts = test.section.account()
+            start = f"{test.section.name}: " if len(self.tests) > 1 else ""
+            yield from (start + text for text in (*notes, *(f"Warning: {doubt}" for doubt in doubts)))
+
+    def keep(self) -> list[RunFolder]:
         """A failure leaves nothing behind."""
-        request, now, name = self._request, now_utc(), self._request.path.name
+        folders: list[RunFolder] = []
+        try:
+            folders.extend(self._store.create(*self._contents(test)) for test in self.tests)
+        except BaseException:
+            for folder in folders:
+                shutil.rmtree(folder.path, ignore_errors=True)
+            raise
+        return folders
+
+    def _contents(self, test: ImportedTest) -> tuple[Manifest, list[Event], dict[str, bytes | Iterable[bytes]]]:
+        request, section, now, name = self._request, test.section, now_utc(), self._request.path.name
+        title = request.title or request.path.stem
         manifest = Manifest(
-            title=request.title or request.path.stem,
-            origin=self._origin,
+            title=f"{title} {section.name}".strip() if len(self.tests) > 1 else title,
+            origin="simulated" if "simulated" in section.table.texts("origin", section.values) else request.origin,
             source=request.source,
             created=now,
             created_by=user_name(),
             software_version=software_version(),
             outcome=Outcome(state="finished", reason=f"Imported from {name}.", at=now),
             imported=Imported(
-                file=name, layout=self._layout, specimen=self._specimen, consolidation_kpa=request.consolidation_kpa
+                file=name,
+                layout=test.layout,
+                specimen=test.specimen,
+                consolidation_kpa=request.consolidation_kpa,
+                derived=", ".join(each for each in FILE_QUANTITIES if each not in test.own) or "nothing",
+                drainage=test.drainage,
             ),
         )
-        events = [
-            Event(0.0, ImportNote(), text) for text in (f"Imported {name} as a {self._layout} file.", *self.notes)
-        ]
-        if self._b_value:
-            events.append(Event(0.0, BChecked(self._b_value), f"B = {self._b_value:.3f}, from the file."))
-        events += [
-            Event(
-                point.time_s or 0.0,
-                point,
-                f"Point {point.number}: q {point.deviator_kpa:.1f} kPa at {point.strain_pct:.3f} %.",
-            )
-            for point in self._points
-        ]
-        files: dict[str, bytes | Iterable[bytes]] = {
-            f"original/{slug(request.path.stem)}.{slug(request.path.suffix or 'txt')}": blocks_of(request.path)
-        }
-        if self._layout == "log":
-            files[READINGS_FILE] = encode_columns(self.reduced.columns)
+        notes, doubts = section.account()
+        events = [Event(0.0, ImportNote(), text) for text in (f"Imported {name} as a {test.layout} file.", *notes)]
+        events += [*(Event(0.0, Warned(), doubt) for doubt in doubts), *test.datums]
+        if section.b_value:
+            events.append(Event(0.0, BChecked(section.b_value), f"B = {section.b_value:.3f}, from the file."))
+        for point in test.points:
+            text = f"Point {point.number}: q {point.deviator_kpa:.1f} kPa at {point.strain_pct:.3f} %."
+            events.append(Event(point.time_s or 0.0, point, text))
+        original = f"original/{slug(request.path.stem)}.{slug(request.path.suffix or 'txt')}"
+        files: dict[str, bytes | Iterable[bytes]] = {original: blocks_of(request.path)}
+        if test.layout == "log":
+            files[READINGS_FILE] = self._with_progress(encode_blocks(test.blocks()), section.table.row_count)
         if request.corrections:
-            files["corrections.toml"] = dump_document(request.corrections)
-        return store.create(manifest, events, files)
+            files[CORRECTIONS_FILE] = dump_document(request.corrections)
+        return manifest, events, files
+
+    def _with_progress(self, blocks: Iterable[bytes], row_count: int) -> Iterator[bytes]:
+        for number, block in enumerate(blocks):
+            self._progress(0.5 + min(number * ROWS_IN_A_BLOCK / row_count, 1.0) / 2)
+            yield block
 
 
-def _read_points(channels: Channels, reduced: Reduced) -> tuple[Layout, list[Point]]:
-    values = np.column_stack([reduced.columns[name] for name in ("strain_pct", "deviator_kpa", "sigma1_eff_kpa")])
-    whole = np.isfinite(values.sum(axis=1))
-    if whole.sum() < 2:
-        raise ClayhopError("Fewer than two rows have a strain, a q and a σ1′.", "Check the columns with --map.")
-    carries_points = channels.has("point_strain", "point_deviator", "point_sigma1_eff", "curve")
-    # A log may start before shear does.
-    first_whole = int(whole.argmax()) if channels.has("time") and (carries_points or not channels.has("curve")) else 0
-    unused = sorted([*channels.passed_over, *channels.lines[first_whole:][~whole[first_whole:]].tolist()])
-    if unused:
-        channels.note(f"Warning: {len(unused)} line(s) without all the numbers were not used, first line {unused[0]}.")
-    if carries_points:
-        values = np.column_stack([channels.values(f"point_{role}") for role in ("strain", "deviator", "sigma1_eff")])
-        whole = np.isfinite(values.sum(axis=1))
-    counts = np.unique(values[whole, 0], return_counts=True)[1]
-    paired = counts[(counts > 1) & (counts <= _MOST_CURVES)].sum() / max(whole.sum(), 1)
-    if not channels.has("curve") and (channels.has("time") or paired < 0.75 or not _levels_differ(values[whole])):
-        return "log", _find_log_points(channels, reduced)
-    flags, statuses, times_s = channels.texts("flags"), channels.texts("status"), reduced.columns["time_s"]
-    lags_kpa, deviator_doubts_kpa, strain_doubts_pct, pressure_doubts_kpa = (
-        np.nan_to_num(channels.values(role)) if channels.has(role) else np.zeros(len(values))
-        for role in ("point_lag", "point_deviator_doubt", "point_strain_doubt", "point_pressure_doubt")
-    )
-    points = {
-        index: Point(
-            number=0,
-            curve=0,
-            strain_pct=round(float(values[index, 0]), 10),
-            deviator_kpa=float(values[index, 1]),
-            sigma1_eff_kpa=float(values[index, 2]),
-            time_s=float(times_s[index]) if np.isfinite(times_s[index]) else None,
-            lag_kpa=float(lags_kpa[index]),
-            deviator_doubt_kpa=float(deviator_doubts_kpa[index]),
-            strain_doubt_pct=float(strain_doubts_pct[index]),
-            pressure_doubt_kpa=float(pressure_doubts_kpa[index]),
-            flags=tuple(flag for flag in (flags[index].split() if flags else ()) if flag in (*FLAG_MEANINGS, "manual")),
-            status="discarded" if statuses and statuses[index].lower() in ("discarded", "left out") else "accepted",
+def _are_alike(one: ImportedTest, other: ImportedTest) -> bool:
+    """A workbook may hold one test twice, raw and worked out."""
+    if one.section.table.sheet is other.section.table.sheet:
+        return False
+    first, second = one.shear.failure(), other.shear.failure()
+    pairs = (first.deviator_kpa, second.deviator_kpa), (first.sigma3_eff_kpa, second.sigma3_eff_kpa)
+    is_same_kind = one.section.table.sheet.headings == other.section.table.sheet.headings
+    return all(math.isclose(a, b, rel_tol=1e-9 if is_same_kind else _SAME_TEST_SHARE) for a, b in pairs)
+
+
+def _find_specimen(request: ImportRequest, section: Section) -> Specimen | None:
+    size = {key: text for key, text in (("height", request.height), ("diameter", request.diameter)) if text}
+    told = section.told()
+    taken = {key: f"{told[key]:g} mm" for key in ("height", "diameter") if key in told and key not in size}
+    try:
+        specimen = decode_table(taken | size, Specimen) if size or len(taken) == 2 else None
+    except ClayhopError as error:
+        if not size:
+            return None
+        raise ClayhopError(error.cause.replace("This key", "It"), error.mend, f"--{error.key}") from None
+    if specimen and taken and not section.has("deviator", "strain"):
+        section.notes.append(
+            f"The size is the preamble's, {' and '.join(taken.values())}. If consolidation changed it, "
+            "give --height and --diameter."
         )
-        for index in np.flatnonzero(whole).tolist()
-    }
-    tabulated = not carries_points and (not channels.has("curve") or paired == 1)
-    curves = _curves_by_rank(points) if tabulated else _curves_by_label(points, channels)
-    numbered = [
-        replace(point, number=number, curve=curves[index]) for number, (index, point) in enumerate(points.items(), 1)
-    ]
-    return "log" if carries_points else "table" if tabulated else "points", numbered
-
-
-def _levels_differ(values: np.ndarray) -> bool:
-    """In a log with a coarse strain channel, rows also share strains, but at nearly the same σ1′."""
-    ordered = values[np.argsort(values[:, 0], kind="stable")]
-    steps_kpa = np.abs(np.diff(ordered[:, 2]))[np.diff(ordered[:, 0]) == 0]
-    return bool(np.median(steps_kpa) > 0.01 * np.median(np.abs(values[:, 2])))
-
-
-def _curves_by_rank(points: dict[int, Point]) -> dict[int, int]:
-    """At each strain the highest σ1′ is on the first curve and the lowest on the last."""
-    groups: dict[float, list[int]] = defaultdict(list)
-    for index in sorted(points, key=lambda index: -points[index].sigma1_eff_kpa):
-        groups[points[index].strain_pct].append(index)
-    last = max(map(len, groups.values())) - 1
-    return {
-        index: last if rank == len(group) - 1 > 0 else rank
-        for group in groups.values()
-        for rank, index in enumerate(group)
-    }
-
-
-def _curves_by_label(points: dict[int, Point], channels: Channels) -> dict[int, int]:
-    labels = [label.casefold() for label in channels.texts("curve")]
-    stresses_kpa = defaultdict(list)
-    for index, point in points.items():
-        if not labels[index]:
-            raise ClayhopError("The point has no curve label.", "Fill it in.", f"line {channels.lines[index]}")
-        stresses_kpa[labels[index]].append(point.sigma1_eff_kpa)
-    if not 1 <= len(stresses_kpa) <= _MOST_CURVES:
-        raise ClayhopError(
-            f"The curve column has {len(stresses_kpa)} different labels.",
-            f"Give all the points of one level the same label; a test has up to {_MOST_CURVES} levels.",
-        )
-    order = sorted(stresses_kpa, key=lambda label: -float(np.median(stresses_kpa[label])))
-    return {index: order.index(labels[index]) for index in points}
-
-
-def _find_log_points(channels: Channels, reduced: Reduced) -> list[Point]:
-    columns = reduced.columns
-    time_s = columns["time_s"] if channels.has("time") else np.arange(len(channels.lines)) * _ROW_S
-    timed = np.flatnonzero(np.isfinite(time_s + columns["strain_pct"]))
-    if (backwards := np.flatnonzero(np.diff(time_s[timed]) < 0)).size:
-        raise ClayhopError(
-            "The time goes backwards.",
-            "Sort the rows by time, or map a time that counts from the start of the test.",
-            f"line {channels.lines[timed[backwards[0] + 1]]}",
-        )
-    void_change_pct = time_s * np.nan if reduced.void_ratio_change_pct is None else reduced.void_ratio_change_pct
-    stresses = [columns[name] for name in ("strain_pct", "deviator_kpa", "sigma1_eff_kpa")]
-    points = find_points(np.column_stack([time_s, *stresses, void_change_pct]))
-    if not points:
-        channels.note(
-            "σ1′ does not hop between levels, so there is no CFS table. If these rows are points, add a curve column."
-        )
-        return []
-    levels_kpa = [
-        np.median([point.sigma1_eff_kpa for point in points if point.curve == curve])
-        for curve in sorted({point.curve for point in points})
-    ]
-    unsettled = sum("unsettled" in point.flags for point in points)
-    channels.note(
-        f"Found levels at {', '.join(f'{level:.1f}' for level in levels_kpa)} kPa and {len(points)} points, "
-        f"{unsettled} of them unsettled."
-    )
-    return points if channels.has("time") else [replace(point, time_s=None) for point in points]
+    return specimen

@@ -2,6 +2,8 @@
 
 import base64
 import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,6 +15,8 @@ from store._export import save_file
 from store._toml import read_document
 from store._units import LENGTH, PRESSURE, find_stress_unit, parse_quantity, parse_strains
 from tui.cli._common import Flag, Method, RunName, Strains, TheStore, Units, print_path, tell
+
+_PROGRESS_EVERY_S = 2.0
 
 
 def export(
@@ -90,7 +94,10 @@ def import_run(
     diameter: str = "",
     maps: Annotated[list[str] | None, Parameter(name="--map", negative="")] = None,
     sheet: str = "",
-    stage: int | None = None,
+    stage: str = "",
+    cell: str = "",
+    negate: Annotated[list[str] | None, Parameter(negative="")] = None,
+    drainage: Literal["drained", "undrained"] | None = None,
     mapping: str = "",
     save_mapping: str = "",
     corrections: Path | None = None,
@@ -100,7 +107,7 @@ def import_run(
     source: str = "",
     store: TheStore,
 ) -> None:
-    """Make a run from a table, labelled points or a log, and print its folder.
+    """Make a run from a table, labelled points or a log, and print its folder: one for each specimen.
 
     Parameters
     ----------
@@ -115,11 +122,17 @@ def import_run(
     sheet
         Of a workbook.
     stage
-        The number of the shear stage, in a file with several.
+        The shear stage, like 3, or a range, like 2-4.
+    cell
+        The cell pressure, like 100kPa, if it was constant and is not logged.
+    negate
+        A role whose sign is to be reversed.
+    drainage
+        Overrules what the readings suggest.
     mapping
         The name of a saved mapping to start from.
     save_mapping
-        Save the --map, --sheet and --stage of this import under a name.
+        Save the --map, --sheet, --stage, --cell, --negate and --drainage of this import under a name.
     corrections
         A TOML file of corrections to apply to load and displacement.
     consolidation
@@ -131,20 +144,47 @@ def import_run(
     source
         Where the data came from.
     """
-    from engine.importing._importing import Import, ImportRequest, SavedMapping
-    from engine.importing._stresses import ImportCorrections
+    from engine.importing._importing import Import, ImportRequest
+    from store.importers._mapping import SavedMapping, parse_stages
+    from store.runs._description import ImportCorrections
 
-    saved = SavedMapping.load(store, mapping) if mapping else SavedMapping()
+    saved = SavedMapping.find(mapping, store.mappings()) if mapping else SavedMapping()
     saved = replace(
         saved,
         maps=(*saved.maps, *(maps or ())),
         sheet=sheet or saved.sheet,
-        stage=saved.stage if stage is None else stage,
+        cell_kpa=_cell_kpa(cell) if cell else saved.cell_kpa,
+        negate=tuple(dict.fromkeys((*saved.negate, *(negate or ())))),
+        drainage=drainage or saved.drainage,
+        **(parse_stages(stage) if stage else {}),
     )
     stress_kpa = parse_quantity(consolidation, PRESSURE) if consolidation else None
     settings = read_document(corrections, ImportCorrections) if corrections else None
-    reading = Import(ImportRequest(file, saved, height, diameter, settings, name, origin, source, stress_kpa))
-    reading.read()
-    for text in [*reading.notes, *([f"Saved {saved.save(store, save_mapping)}."] if save_mapping else [])]:
-        tell(text)
-    print_path(reading.store_in(store).path)
+    request = ImportRequest(file, saved, height, diameter, settings, name, origin, source, stress_kpa)
+    with Import(store, request, _progress_teller()) as reading:
+        reading.read()
+        for text in reading.remarks():
+            tell(text)
+        if save_mapping:
+            tell(f"Saved {store.save_document('mappings', save_mapping, saved)}.")
+        for folder in reading.keep():
+            print_path(folder.path)
+
+
+def _cell_kpa(text: str) -> float:
+    if (cell_kpa := parse_quantity(text, PRESSURE)) < 0:
+        raise ClayhopError("A cell pressure cannot be below zero.", "Give it with compression positive.", "--cell")
+    return cell_kpa
+
+
+def _progress_teller() -> Callable[[float], None]:
+    """It is silent on a quick import."""
+    told_s = time.monotonic()
+
+    def progress(share: float) -> None:
+        nonlocal told_s
+        if time.monotonic() - told_s > _PROGRESS_EVERY_S:
+            told_s = time.monotonic()
+            tell(f"Importing: {share:.0%}")
+
+    return progress

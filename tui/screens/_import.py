@@ -1,10 +1,12 @@
 """Previews how a file would be read, and lets the operator correct it."""
 
 import asyncio
+import contextlib
+import re
+import time
 from pathlib import Path
 from typing import ClassVar
 
-import numpy as np
 from msgspec.structs import replace
 from textual import work
 from textual.app import ComposeResult
@@ -12,11 +14,13 @@ from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import Screen
 
-from engine.importing._importing import Import, ImportRequest, SavedMapping
+from engine.importing._importing import Import, ImportRequest, describe_peak
 from store._catalog import Store
 from store._errors import ClayhopError, suggest
+from store._schema import decode_table
 from store._text import plain
-from store.importers._mapping import ROLES
+from store.importers._mapping import SavedMapping, check_role, parse_stages
+from store.importers._vocabulary import ROLES
 from store.runs._folder import RunFolder
 from tui.screens._dialogs import Notice, Prompt
 from tui.screens._forms import Form
@@ -27,7 +31,7 @@ from tui.widgets._row_list import RowList
 class ImportScreen(Screen[RunFolder | None]):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "column", "Correct column", key_display="Enter"),
-        Binding("o", "options", "Size, stage, sheet"),
+        Binding("o", "options", "Options"),
         Binding("i", "finish", "Import"),
         Binding("m", "save_mapping", "Save mapping"),
         Binding("escape", "dismiss", "Cancel"),
@@ -40,6 +44,7 @@ class ImportScreen(Screen[RunFolder | None]):
         self._size_texts = ("", "")
         self._ready: Import | None = None
         self._cells: list[list[str]] = []
+        self._open, self._told_s = contextlib.ExitStack(), 0.0
         self._title, self._rows, self._verdict = TitleBar(), RowList(), Text("Reading…", classes="devices")
 
     def compose(self) -> ComposeResult:
@@ -49,36 +54,50 @@ class ImportScreen(Screen[RunFolder | None]):
         self._title.show(f"Import {self._path.name}")
         self._read()
 
+    def on_unmount(self) -> None:
+        self._open.close()
+
+    def _tell_progress(self, share: float) -> None:
+        if time.monotonic() - self._told_s > 1:
+            self._told_s = time.monotonic()
+            self.app.call_from_thread(self._verdict.show, f"Importing: {share:.0%}")
+
     @work(exclusive=True)
     async def _read(self) -> None:
-        self._ready, reading = None, Import(ImportRequest(self._path, self._mapping, *self._size_texts))
+        self._ready, self._told_s = None, time.monotonic()
+        request = ImportRequest(self._path, self._mapping, *self._size_texts)
+        reading = self._open.enter_context(Import(self._store, request, self._tell_progress))
         try:
             await asyncio.to_thread(reading.read)
-            strain_pct, deviator_kpa = (reading.reduced.columns[name] for name in ("strain_pct", "deviator_kpa"))
-            reach = f"strain to {np.nanmax(np.abs(strain_pct)):.2f} %, q to {np.nanmax(np.abs(deviator_kpa)):.1f} kPa"
-            self._verdict.show("\n".join([f"Ready: {len(strain_pct)} rows, {reach}.", *reading.notes[1:]]))
+            peaks = [
+                f"Ready: {f'{test.section.name}, ' if reading.tests[1:] else ''}peak {describe_peak(test)}."
+                for test in reading.tests
+            ]
+            remarks = [text for text in reading.remarks() if "Read '" not in text]
+            self._verdict.show("\n".join([*peaks, *sorted(remarks, key=lambda text: "Warning" not in text)]))
             self._ready = reading
         except ClayhopError as error:
-            self._verdict.show(
-                f"! {error.cause.partition(' The columns are')[0]} Enter corrects a column, and o gives the size."
+            cause, offers = (
+                error.cause.partition(" The columns are")[0],
+                re.findall(r"--map \S+ gives .*?\.(?= |$)", error.mend),
             )
-        if channels := reading.channels:
-            guessed = {
-                at: (role, channels.mapping.unit_of(role, at, unit))
-                for role, each in channels.mapping.candidates.items()
-                for at, unit in each
+            self._verdict.show("\n".join([f"! {cause} Enter corrects a column, and o has the options.", *offers]))
+        if table := reading.table:
+            roles = {each.index: (each.role, each.unit) for each in (*table.candidates, *table.columns.values())}
+            used = {
+                table.columns[role].index
+                for test in reading.tests[:1]
+                for role in test.section.used & set(table.columns)
             }
-            roles = guessed | {each.index: (each.role, each.unit) for each in channels.used.values()}
-            used = {each.index for each in channels.used.values()}
             self._cells = [
                 [
                     str(at + 1),
                     plain(heading)[:30],
                     *map(plain, roles.get(at, ("", ""))),
-                    "yes" * (at in used),
-                    plain(channels.sheet.first_cell(at))[:20],
+                    "yes" if at in used else "",
+                    plain(table.sheet.first_cell(at))[:20],
                 ]
-                for at, heading in enumerate(channels.sheet.headings)
+                for at, heading in enumerate(table.sheet.headings)
             ]
             self._rows.show(("", "Heading", "Role", "Unit", "Used", "First value"), self._cells, [0])
 
@@ -107,20 +126,23 @@ class ImportScreen(Screen[RunFolder | None]):
         fields = {
             "height": ("Height", self._size_texts[0]),
             "diameter": ("Diameter", self._size_texts[1]),
-            "stage": ("Shear stage", str(mapping.stage or "")),
+            "stage": ("Shear stages", mapping.stages_text),
             "sheet": ("Sheet", mapping.sheet),
             "saved": ("Saved mapping", ""),
+            "cell": ("Cell pressure", "" if mapping.cell_kpa is None else f"{mapping.cell_kpa:g} kPa"),
+            "negate": ("Reverse roles", ", ".join(mapping.negate)),
+            "drainage": ("Drainage", mapping.drainage or ""),
         }
 
-        def parse(texts: dict[str, str]) -> tuple[SavedMapping, tuple[str, str]]:
-            stage, saved = texts["stage"].strip(), texts["saved"].strip()
-            if stage and not stage.isdecimal():
-                raise ClayhopError(f"'{stage}' is not a stage's number.")
-            typed = replace(mapping, stage=int(stage) if stage else None, sheet=texts["sheet"].strip())
-            return SavedMapping.load(self._store, saved) if saved else typed, (
-                texts["height"].strip(),
-                texts["diameter"].strip(),
-            )
+        def parse(typed: dict[str, str]) -> tuple[SavedMapping, tuple[str, str]]:
+            texts = {key: text.strip() for key, text in typed.items()}
+            size = texts["height"], texts["diameter"]
+            if texts["saved"]:
+                return SavedMapping.find(texts["saved"], self._store.mappings()), size
+            roles = [check_role(role, "Reverse roles") for role in texts["negate"].replace(",", " ").split()]
+            given = {key: texts[key] for key in ("sheet", "cell", "drainage") if texts[key]}
+            chosen = decode_table(given | {"negate": roles, "maps": list(mapping.maps)}, SavedMapping)
+            return replace(chosen, **parse_stages(texts["stage"])) if texts["stage"] else chosen, size
 
         explanation = (
             f"The size is that at the start of shear. Saved mappings: {', '.join(self._store.mappings()) or 'none'}."
@@ -131,7 +153,11 @@ class ImportScreen(Screen[RunFolder | None]):
 
     @work
     async def action_save_mapping(self) -> None:
-        prompt = Prompt("Save the mapping", "Under which name?", lambda name: self._mapping.save(self._store, name))
+        prompt = Prompt(
+            "Save the mapping",
+            "Under which name?",
+            lambda name: self._store.save_document("mappings", name, self._mapping),
+        )
         if path := await self.app.push_screen_wait(prompt):
             self.app.push_screen(Notice("Saved", [str(path)]))
 
@@ -140,7 +166,7 @@ class ImportScreen(Screen[RunFolder | None]):
         ready, self._ready = self._ready, None
         try:
             if ready:
-                self.dismiss(await asyncio.to_thread(ready.store_in, self._store))
+                self.dismiss((await asyncio.to_thread(ready.keep))[0])
         except ClayhopError as error:
             self._ready = ready
             self.app.push_screen(Notice("Not imported", [str(error)]))

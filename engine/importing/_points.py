@@ -1,0 +1,158 @@
+"""The points of a CFS test: given as a table, given with labels, or found in a log."""
+
+from collections import defaultdict
+from typing import Literal
+
+import numpy as np
+from msgspec.structs import replace
+
+from engine.analysis.cfs._table import FLAG_MEANINGS
+from engine.importing._section import Section
+from store._errors import ClayhopError
+from store.runs._arrays import Columns
+from store.runs._entries import Reading
+from store.runs._points import Point
+
+Layout = Literal["table", "points", "log"]
+
+_MOST_CURVES = 12
+# The pace that is assumed when a log has no time; only ratios of times matter to the result.
+_ROW_S = 10.0
+_STRESSES = ("strain_pct", "deviator_kpa", "sigma1_eff_kpa")
+_BESIDE_READINGS = ("point_strain", "point_deviator", "point_sigma1_eff")
+_DOUBTS = {
+    "lag_kpa": "point_lag",
+    "deviator_doubt_kpa": "point_deviator_doubt",
+    "strain_doubt_pct": "point_strain_doubt",
+    "pressure_doubt_kpa": "point_pressure_doubt",
+}
+
+
+def _signals(columns: Columns) -> np.ndarray:
+    return np.nan_to_num(np.column_stack([columns[name] for name in Reading.__struct_fields__]))
+
+
+def _paired_share(strains_pct: np.ndarray) -> float:
+    counts = np.unique(strains_pct, return_counts=True)[1]
+    return float(counts[(counts > 1) & (counts <= _MOST_CURVES)].sum() / max(len(strains_pct), 1))
+
+
+def is_table(columns: Columns) -> bool:
+    """Rows share strains at different σ1′, and each level holds. In specimens that share strains, σ1′ rises with q."""
+    values = np.column_stack([columns[name] for name in _STRESSES])
+    values = values[np.isfinite(values.sum(axis=1))]
+    if _paired_share(values[:, 0]) < 0.75:
+        return False
+    ordered = values[np.lexsort((-values[:, 2], values[:, 0]))]
+    is_next = np.diff(ordered[:, 0]) == 0
+    levels_differ = np.median(np.abs(np.diff(ordered[:, 2]))[is_next]) > 0.01 * np.median(np.abs(values[:, 2]))
+    highest = ordered[np.append(True, ~is_next)]
+    start_from_rest = abs(highest[0, 1]) < 0.3 * np.abs(highest[:, 1]).max()
+    return bool(levels_differ and not (start_from_rest and np.ptp(highest[:, 2]) > 0.4 * np.ptp(highest[:, 1])))
+
+
+def given_points(section: Section, columns: Columns) -> tuple[Layout, list[Point]]:
+    is_beside = section.can_read(*_BESIDE_READINGS, "curve")
+    values = np.column_stack(
+        [section.values[role] for role in _BESIDE_READINGS] if is_beside else [columns[name] for name in _STRESSES]
+    )
+    whole, signals, times_s = np.isfinite(values.sum(axis=1)), _signals(columns), columns["time_s"]
+    section.use(*filter(section.can_read, ("curve", "flags", "status")))
+    flags, statuses = (section.table.texts(role, section.values) for role in ("flags", "status"))
+    doubts = {name: np.nan_to_num(section.values[role]) for name, role in _DOUBTS.items() if section.can_read(role)}
+    points: dict[int, Point] = {}
+    for index in np.flatnonzero(whole).tolist():
+        strain_pct, deviator_kpa, sigma1_eff_kpa = values[index].tolist()
+        point = Point(
+            number=len(points) + 1,
+            curve=0,
+            strain_pct=round(strain_pct, 10),
+            deviator_kpa=deviator_kpa,
+            sigma1_eff_kpa=sigma1_eff_kpa,
+            time_s=float(times_s[index]) if np.isfinite(times_s[index]) else None,
+            flags=tuple(flag for flag in (flags[index].split() if flags else ()) if flag in (*FLAG_MEANINGS, "manual")),
+            status="discarded" if statuses and statuses[index].lower() in ("discarded", "left out") else "accepted",
+            reading=Reading(*signals[index].tolist()),
+        )
+        points[index] = replace(point, **{name: float(column[index]) for name, column in doubts.items()})
+    is_tabulated = not is_beside and (not section.has("curve") or _paired_share(values[whole, 0]) == 1)
+    curves = _curves_by_rank(points) if is_tabulated else _curves_by_label(points, section)
+    layout: Layout = "table" if is_tabulated else "points"
+    return "log" if is_beside else layout, [replace(point, curve=curves[index]) for index, point in points.items()]
+
+
+def _curves_by_rank(points: dict[int, Point]) -> dict[int, int]:
+    """At each strain the highest σ1′ is on the first curve and the lowest on the last."""
+    groups: dict[float, list[int]] = defaultdict(list)
+    for index in sorted(points, key=lambda index: -points[index].sigma1_eff_kpa):
+        groups[points[index].strain_pct].append(index)
+    last = max(map(len, groups.values())) - 1
+    return {
+        index: last if rank == len(group) - 1 > 0 else rank
+        for group in groups.values()
+        for rank, index in enumerate(group)
+    }
+
+
+def _curves_by_label(points: dict[int, Point], section: Section) -> dict[int, int]:
+    labels = [label.casefold() for label in section.table.texts("curve", section.values)]
+    stresses_kpa = defaultdict(list)
+    for index, point in points.items():
+        if not labels[index]:
+            raise ClayhopError(
+                "The point has no curve label.", "Fill it in.", f"line {section.values['line'][index]:.0f}"
+            )
+        stresses_kpa[labels[index]].append(point.sigma1_eff_kpa)
+    if not 1 <= len(stresses_kpa) <= _MOST_CURVES:
+        raise ClayhopError(
+            f"The curve column has {len(stresses_kpa)} different labels.",
+            f"Give all the points of one level the same label; a test has up to {_MOST_CURVES} levels.",
+        )
+    order = sorted(stresses_kpa, key=lambda label: -float(np.median(stresses_kpa[label])))
+    return {index: order.index(labels[index]) for index in points}
+
+
+def _may_hop(columns: Columns) -> bool:
+    """A quick look, which spares most files the search: σ1′ has to go up and down again and again."""
+    known = np.isfinite(sum(columns[name] for name in _STRESSES))
+    strain_pct, sigma1_kpa = columns["strain_pct"][known], columns["sigma1_eff_kpa"][known]
+    if len(strain_pct) < 12 or np.median(columns["deviator_kpa"][known]) <= 0:
+        return False
+    low_kpa, high_kpa = np.percentile(sigma1_kpa, [5, 95])
+    return bool(np.count_nonzero(np.diff(np.sign(sigma1_kpa - (low_kpa + high_kpa) / 2))) >= 3)
+
+
+def found_points(section: Section, columns: Columns, void_change_pct: np.ndarray) -> list[Point]:
+    """Each is a stretch of the log, with the mean of its readings."""
+    has_time = section.can_read("time")
+    time_s = columns["time_s"] if has_time else (section.values["row"] - section.values["row"][0]) * _ROW_S
+    timed = np.flatnonzero(np.isfinite(time_s + columns["strain_pct"]))
+    if (backwards := np.flatnonzero(np.diff(time_s[timed]) < 0)).size:
+        raise ClayhopError(
+            "The time goes backwards.",
+            "Sort the rows by time, or map a time that counts from the start of the test.",
+            f"line {section.values['line'][timed[backwards[0] + 1]]:.0f}",
+        )
+    if not _may_hop(columns):
+        return []
+    # These need scipy, which is slow to import.
+    from engine.analysis.cfs._hop_finder import find_points
+    from engine.analysis.cfs._visit_finder import is_sound
+
+    trace = np.column_stack([time_s, *(columns[name] for name in _STRESSES), void_change_pct])
+    sound = is_sound(trace)
+    signals, times_s, points = _signals(columns)[sound], time_s[sound], []
+    for point in find_points(trace[sound]):
+        first = min(int(np.searchsorted(times_s, point.from_s or 0.0)), len(times_s) - 1)
+        end = max(int(np.searchsorted(times_s, point.to_s or 0.0, "right")), first + 1)
+        point = replace(point, reading=Reading(*signals[first:end].mean(axis=0).tolist()))
+        points.append(point if has_time else replace(point, time_s=None, from_s=None, to_s=None))
+    if points:
+        curves = sorted({point.curve for point in points})
+        levels_kpa = [np.median([point.sigma1_eff_kpa for point in points if point.curve == curve]) for curve in curves]
+        unsettled = [point for point in points if "unsettled" in point.flags]
+        section.notes.append(
+            f"Found levels at {', '.join(f'{level:.1f}' for level in levels_kpa)} kPa and {len(points)} points, "
+            f"{len(unsettled)} of them unsettled."
+        )
+    return points
