@@ -3,17 +3,23 @@
 from dataclasses import dataclass
 
 from engine.analysis.cfs._table import StrengthRow
+from engine.reporting._reduced_runs import shears_of
 from engine.reporting._results import Analysis, Method, RunResults
+from engine.reporting._warnings import warnings_of
+from store.runs._arrays import Columns
 from store.runs._closing import Closing
+from store.runs._description import Description
 from store.runs._entries import Status
 from store.runs._events import Event
 from store.runs._manifest import Manifest
-from store.runs._readings import Columns
 
 
 @dataclass(frozen=True)
 class Snapshot:
     manifest: Manifest
+    title: str
+    amendment_count: int
+    description: Description
     status: Status
     events: list[Event]
     columns: Columns
@@ -26,16 +32,34 @@ class Snapshot:
     damage: list[str]
     closing: Closing
     void_check: str
+    warnings: list[str]
 
     @classmethod
-    def take(cls, run: RunResults, method: Method, *, every_row: bool) -> "Snapshot":
+    def take(
+        cls,
+        run: RunResults,
+        method: Method,
+        *,
+        every_row: bool,
+        warnings_from: "Snapshot | None" = None,
+        with_warnings: bool = False,
+    ) -> "Snapshot":
         run.use_method(method)
         run.refresh()
         columns, is_thinned = run.overview()
         if every_row and is_thinned:
             columns, is_thinned = run.readings(), False
+        warnings = []
+        if with_warnings:
+            is_same = warnings_from and warnings_from.events is run.events and warnings_from.method == method
+            warnings = (
+                warnings_from.warnings if warnings_from and is_same else warnings_of(run, shears_of(run, columns))
+            )
         return cls(
             run.manifest,
+            run.title,
+            len(run.amendments),
+            run.history.description,
             run.status,
             run.events,
             columns,
@@ -48,4 +72,5 @@ class Snapshot:
             run.damage,
             run.closing,
             run.void_check.describe() if run.closing.best_water_content_pct else "",
+            warnings,
         )

@@ -10,6 +10,7 @@ from store._stamps import local_time
 from store._text import plain
 from store._units import StressUnit, format_duration
 from store.profiles._profile import Calibration
+from store.runs._amendments import Amended, AmendmentUndone
 from store.runs._closing import ClosingFilled
 from store.runs._entries import Status
 from store.runs._events import Event, Fact, Noted, Refused, Warned
@@ -83,7 +84,7 @@ def calibration_lines(channel: str, calibration: Calibration) -> list[str]:
 
 def event_cells(event: Event) -> tuple[str, str]:
     hours, seconds = divmod(round(event.time_s), 3600)
-    in_review = isinstance(event.fact, PointLeftOut | PointPutBack | ClosingFilled)
+    in_review = isinstance(event.fact, PointLeftOut | PointPutBack | ClosingFilled | Amended | AmendmentUndone)
     clock = "review" if in_review else f"{hours}:{seconds // 60:02}:{seconds % 60:02}"
     prefix = _PREFIXES.get(type(event.fact), "")
     return clock, plain(prefix + event.text + (f" ({event.user})" if event.user else ""))

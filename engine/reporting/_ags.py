@@ -66,8 +66,7 @@ def _group(name: str, rows: list[list[Field]]) -> str:
 
 
 def _stage_fields(run: RunResults, record: ReducedTest, shear: Shear, number: int) -> list[Field]:
-    failure, columns, manifest = shear.failure(), run.readings(), run.manifest
-    size = manifest.plan.specimen if manifest.plan else manifest.imported.specimen if manifest.imported else None
+    failure, columns, size = shear.failure(), run.readings(), run.specimen
     start = int(np.argmax(columns["time_s"] >= shear.time_s[0])) if math.isfinite(shear.time_s[0]) else 0
     first_pore_kpa, hours = float(columns["pore_kpa"][start]), float(np.ptp(shear.time_s)) / 3600
     b_values = [check.b_value for check in facts_of(record.events, BChecked)]
@@ -105,7 +104,7 @@ def ags_text(run: RunResults, identity: SampleIdentity) -> str:
         (failure.sigma3_eff_kpa, failure.deviator_kpa) for failure in (shear.failure() for shear in record.shears)
     ]
     cohesion_kpa, phi_deg = formulas.envelope(circles) if len(circles) > 1 else (None, None)
-    title = _text("X", run.manifest.title) or "specimen"
+    title = _text("X", run.title) or "specimen"
     origin = "SIMULATED data, not a test of soil. " if record.origin == "simulated" else ""
     location: list[Field] = [("LOCA_ID", "", "ID", _text("X", identity.location) or "unknown")]
     sample: list[Field] = [

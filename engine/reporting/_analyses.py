@@ -12,6 +12,7 @@ from engine.analysis.findings import _calculators, _of_cfs, _of_several, _of_she
 from engine.analysis.findings._finding import Finding, Options, Value
 from engine.reporting._reduced_runs import reduced_test_of
 from engine.reporting._results import RunResults
+from engine.reporting._warnings import warnings_of
 from store._catalog import Store
 from store._errors import ClayhopError, suggest
 from store._export import Grid
@@ -121,7 +122,11 @@ def find(store: Store, name: str, scope: Scope, folders: Sequence[RunFolder], te
         ]
     finding = kind.make(records, options) if scope == "several runs" else kind.make(*records, options)
     finding.title, finding.sources = kind.title, [record.provenance for record in sources]
-    finding.warnings += [*doubts, *(problem for run in runs for problem in run.damage)]
+    for run, record in zip(runs, records, strict=True):
+        start = f"{record.name}: " if len(runs) > 1 else ""
+        # An analysis finds the doubts about failure for itself, by its own criterion.
+        doubts += [start + text for text in warnings_of(run, record.shears, of_results=False)]
+    finding.warnings = list(dict.fromkeys([*finding.warnings, *doubts]))
     origins = {record.origin for record in sources}
     finding.origin = "simulated" if "simulated" in origins else " and ".join(sorted(origins)) or "calculated"
     return finding

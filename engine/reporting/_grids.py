@@ -8,19 +8,21 @@ import numpy as np
 from engine.analysis.cfs._rig_error import RigDoubts
 from engine.analysis.cfs._table import StrengthRow, strength_table
 from engine.reporting._results import METHOD_LABELS, RunResults
+from store._columns import COLUMNS
 from store._errors import ClayhopError
 from store._export import Cell, Grid
 from store._units import StressUnit
+from store.runs._arrays import Columns
 from store.runs._points import Point, curve_name
-from store.runs._readings import Columns
 
 # They follow `origin`, so that no released column changes its place.
+_VOLUME = "volume_strain_pct"
 _DOUBTS = ("point_deviator_doubt_kpa", "point_strain_doubt_pct", "point_pressure_doubt_kpa")
 
 
 def _in_unit(run: RunResults, unit: StressUnit, headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Grid:
     factors = [unit.kpa if heading.endswith("_kpa") else 1.0 for heading in headings]
-    place = headings.index(_DOUBTS[0]) if _DOUBTS[0] in headings else len(headings)
+    place = next((at for at, name in enumerate(headings) if name in (*_DOUBTS, _VOLUME)), len(headings))
     names = [heading.replace("_kpa", f"_{unit.suffix}") for heading in headings]
 
     def converted(row: Sequence[Cell]) -> list[Cell]:
@@ -103,7 +105,8 @@ def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Seque
     columns = run.readings()
     if not len(columns["time_s"]):
         raise ClayhopError("This run has no readings.", "Export its points or its table.")
-    columns = {name: values for name, values in columns.items() if name == "time_s" or np.isfinite(values).any()}
+    volume_pct = columns["volume_strain_pct"]
+    columns = {name: columns[name] for name in COLUMNS if name == "time_s" or np.isfinite(columns[name]).any()}
     beside = [
         "curve",
         "point_strain_pct",
@@ -114,7 +117,10 @@ def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Seque
         "flags",
     ]
     beside = [*beside, *_doubt_headings(run)] if run.analysis.points else []
-    return _in_unit(run, unit, [*columns, *beside], _readings_with_points(run, columns, len(beside)))
+    rows = _readings_with_points(run, columns, len(beside))
+    if np.isfinite(volume_pct).any():
+        beside, rows = [*beside, _VOLUME], ([*row, float(value)] for row, value in zip(rows, volume_pct, strict=True))
+    return _in_unit(run, unit, [*columns, *beside], rows)
 
 
 def _readings_with_points(run: RunResults, columns: Columns, width: int) -> Iterator[list[Cell]]:

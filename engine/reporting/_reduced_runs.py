@@ -1,32 +1,32 @@
 """Turns a run's files into the record that the analyses take."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
+from engine.analysis._kind_of_test import judge_drainage
 from engine.analysis._reduced_test import ReducedTest, Shear, ShearKind
-from engine.analysis.cfs._trace import Array
 from engine.reporting._results import RunResults
 from store.plans._plan import Cfs
+from store.runs._arrays import Columns
 from store.runs._events import of_kind
-from store.runs._readings import Columns
 from store.runs._stage_events import Consolidated, ShearStarted, StageStarted
 
-# With no plan to say so, σ3′ that stays within this share of the rise in q was drained.
-_DRAINED_SHARE = 0.05
 
-
-def _kind(run: RunResults, stages: Array, deviator_kpa: Array, sigma3_kpa: Array) -> ShearKind:
+def _kind(run: RunResults, rows: Columns) -> ShearKind:
     if not (plan := run.manifest.plan):
-        wander_kpa = np.ptp(np.percentile(sigma3_kpa, [2, 98]))
-        return (
-            "CFS"
-            if run.analysis.points
-            else "drained"
-            if wander_kpa < _DRAINED_SHARE * np.ptp(deviator_kpa)
-            else "undrained"
-        )
+        if run.analysis.points:
+            return "CFS"
+        if run.manifest.imported and run.manifest.imported.drainage:
+            return run.manifest.imported.drainage
+        deviator_kpa = rows["deviator_kpa"]
+        sigma3_kpa = rows["sigma1_eff_kpa"] - deviator_kpa
+        return judge_drainage(
+            rows["strain_pct"], deviator_kpa, sigma3_kpa, rows["pore_kpa"], rows["volume_strain_pct"]
+        )[0]
+    stages = rows["stage"]
     # A stage's last row already bears the next stage's number.
     specs = [plan.stages[int(number) - 1] for number in np.unique(stages[: max(len(stages) - 2, 1)])]
     if any(isinstance(spec, Cfs) for spec in specs):
@@ -34,23 +34,16 @@ def _kind(run: RunResults, stages: Array, deviator_kpa: Array, sigma3_kpa: Array
     is_undrained = {
         getattr(spec, "drainage", "drained") == "undrained" for spec in specs if hasattr(spec, "end_strain_pct")
     }
-    return "mixed" if len(is_undrained) > 1 else "undrained" if True in is_undrained else "drained"
+    if len(is_undrained) > 1:
+        return "mixed"
+    return "undrained" if True in is_undrained else "drained"
 
 
-def _shear(run: RunResults, rows: Columns, volume_mm3: float) -> Shear:
-    deviator_kpa, sigma3_kpa = rows["deviator_kpa"], rows["sigma1_eff_kpa"] - rows["deviator_kpa"]
-    kind, pore_kpa = _kind(run, rows["stage"], deviator_kpa, sigma3_kpa), rows["pore_kpa"]
-    excess_kpa = pore_kpa - pore_kpa[0] if np.isfinite(pore_kpa[0]) else sigma3_kpa[0] - sigma3_kpa
-    volume_pct = (rows["volume_mm3"] - rows["volume_mm3"][0]) / volume_mm3 * 100 * (kind != "undrained")
-    return Shear(kind, rows["time_s"], rows["strain_pct"], deviator_kpa, sigma3_kpa, excess_kpa, volume_pct)
-
-
-def _shears(run: RunResults) -> list[Shear]:
-    columns = run.readings()
+def shears_of(run: RunResults, columns: Columns | None = None) -> list[Shear]:
+    columns = columns or run.readings()
     known = np.isfinite(columns["strain_pct"] + columns["deviator_kpa"] + columns["sigma1_eff_kpa"])
     starts = of_kind(run.events, ShearStarted)
-    size = run.manifest.imported.specimen if run.manifest.imported else None
-    pieces = [(known, size.height_mm * size.area_mm2 if size else math.nan)] if not run.manifest.plan else []
+    pieces = [] if run.manifest.plan else [known]
     for start, end_s in zip(starts, [*(event.time_s for event in starts[1:]), math.inf], strict=False):
         # Taking the load off for the next consolidation is no part of the shear.
         stops_s = [
@@ -59,18 +52,14 @@ def _shears(run: RunResults) -> list[Shear]:
             if event.time_s > start.time_s and event.fact.stage_kind in ("consolidate", "unload", "take_down")
         ]
         within = (columns["time_s"] >= start.time_s) & (columns["time_s"] <= min([end_s, *stops_s]))
-        pieces.append((known & within, start.fact.height_mm * start.fact.area_mm2))
-    return [
-        _shear(run, {name: values[rows] for name, values in columns.items()}, volume_mm3)
-        for rows, volume_mm3 in pieces
-        if rows.sum() > 1
-    ]
+        pieces.append(known & within)
+    shears = ({name: values[rows] for name, values in columns.items()} for rows in pieces if rows.sum() > 1)
+    return [Shear.of(_kind(run, rows), rows) for rows in shears]
 
 
 def _consolidation(run: RunResults) -> Consolidated | None:
-    if not ((last := run.last_consolidation) and run.manifest.plan):
+    if not ((last := run.last_consolidation) and (trimmed := run.specimen)):
         return None
-    trimmed = run.manifest.plan.specimen
     return replace(
         last,
         stress_ratio=last.stress_ratio or 1.0,
@@ -79,18 +68,18 @@ def _consolidation(run: RunResults) -> Consolidated | None:
     )
 
 
-def peak_of(run: RunResults) -> tuple[tuple[float, float, float] | None, list[str]]:
-    """q, strain and σ3′ at the largest q, and the doubts about it. Without readings, the points stand in."""
-    if failures := [shear.failure() for shear in _shears(run)]:
+def peak_of(run: RunResults, shears: Sequence[Shear] | None = None) -> tuple[float, float, float] | None:
+    """q, strain and σ3′ at the largest q. Without readings, the points stand in."""
+    if failures := [shear.failure() for shear in (shears_of(run) if shears is None else shears)]:
         peak = max(failures, key=lambda failure: abs(failure.deviator_kpa))
-        return (peak.deviator_kpa, peak.strain_pct, peak.sigma3_eff_kpa), peak.warnings
+        return peak.deviator_kpa, peak.strain_pct, peak.sigma3_eff_kpa
     accepted = [point for point in run.analysis.points if point.status == "accepted"]
-    return max(((p.deviator_kpa, p.strain_pct, p.sigma1_eff_kpa - p.deviator_kpa) for p in accepted), default=None), []
+    return max(((p.deviator_kpa, p.strain_pct, p.sigma1_eff_kpa - p.deviator_kpa) for p in accepted), default=None)
 
 
 def reduced_test_of(run: RunResults) -> ReducedTest:
-    manifest, shears = run.manifest, _shears(run)
-    specimen = manifest.plan.specimen if manifest.plan else None
+    manifest, shears = run.manifest, shears_of(run)
+    specimen = run.specimen
     told_kpa = manifest.imported.consolidation_kpa if manifest.imported else None
     at_start_kpa = float(shears[0].sigma3_eff_kpa[0] + shears[0].deviator_kpa[0]) if shears else 0.0
     return ReducedTest(

@@ -89,7 +89,7 @@ def _draw(plots: Sequence[Plot], unit: StressUnit, caption: str, kind: str) -> b
 
 
 def _caption(run: RunResults) -> str:
-    return plain(f"{run.manifest.title[:60]} ({run.manifest.origin.replace('simulated', 'SIMULATED')})")
+    return plain(f"{run.title[:60]} ({run.manifest.origin.replace('simulated', 'SIMULATED')})")
 
 
 def figure_of(run: RunResults, unit: StressUnit, kind: str) -> bytes:
@@ -121,7 +121,7 @@ def _list(texts: Iterable[str]) -> str:
 
 def report_of(run: RunResults, unit: StressUnit, strains_pct: Sequence[float] | None) -> str:
     manifest, findings = run.manifest, _findings(run, strains_pct)
-    specimen = manifest.plan.specimen if manifest.plan else manifest.imported.specimen if manifest.imported else None
+    specimen = run.specimen
     about = {
         "run": run.folder.name,
         "state": run.status.state,
@@ -131,7 +131,7 @@ def report_of(run: RunResults, unit: StressUnit, strains_pct: Sequence[float] | 
     }
     about |= {"by": manifest.created_by, "clayhop": manifest.software_version, "corrections": run.corrections}
     logged = [event.text for event in run.events if event.fact.is_warning or event.text.startswith("Warning")]
-    parts = [_tag("h1", manifest.title), _table((), [pair for pair in about.items() if pair[1]])]
+    parts = [_tag("h1", run.title), _table((), [pair for pair in about.items() if pair[1]])]
     if manifest.origin == "simulated":
         parts.insert(0, _tag("p", "SIMULATED. This is not a test of soil.", "simulated"))
     parts += [
@@ -164,12 +164,15 @@ def report_of(run: RunResults, unit: StressUnit, strains_pct: Sequence[float] | 
         )
     ]
     parts += [_tag("p", run.void_check.describe())] * bool(run.closing.best_water_content_pct)
+    if run.amendments:
+        parts += [_tag("h2", "Amendments"), _list(f"{each.text} ({each.user}, {each.at})" for each in run.amendments)]
     if manifest.plan and manifest.rig:
         parts += [
             _tag("h2", "Plan"),
             _table((), enumerate((_in_words(encode_table(stage)) for stage in manifest.plan.stages), 1)),
         ]
-        rig = encode_table(manifest.rig.calibrations) | {"apparatus": encode_table(manifest.rig.apparatus)}
+        now = run.history.description
+        rig = encode_table(now.calibrations) | {"apparatus": encode_table(now.apparatus)}
         parts += [
             _tag("h2", f"Calibrations of the rig {manifest.rig.name}"),
             _table((), ((name, _in_words(each)) for name, each in rig.items())),

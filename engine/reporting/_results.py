@@ -1,7 +1,7 @@
 """A run as its readers see it, kept up to date while it grows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Literal
 
@@ -13,17 +13,25 @@ from engine.analysis.cfs._curves import Curves, HoppedCurves, LagCurves, draw_cu
 from engine.analysis.cfs._lag_fit import fit_record
 from engine.analysis.cfs._table import StrengthRow, dense_table, peak_cohesion
 from engine.analysis.cfs._trace import TIME
-from engine.reduction._corrections import Shape, describe_corrections
-from store.plans._plan import Cfs
+from engine.reduction._corrections import describe_corrections
+from engine.reduction._shape import Shape
+from engine.reporting._derived import DerivedColumns
+from engine.reporting._run_history import RunHistory
+from store._errors import ClayhopError
+from store.plans._plan import Cfs, Specimen
+from store.runs._amendments import Amended, AmendmentUndone, merged, standing
+from store.runs._arrays import Columns
 from store.runs._closing import Closing, closing_from
 from store.runs._event_log import EventFollower
-from store.runs._events import Event, facts_of, of_kind
+from store.runs._events import Event, EventOf, PlanChanged, facts_of, of_kind
 from store.runs._folder import RunFolder
 from store.runs._overview import ReadingOverview
-from store.runs._points import Point, points_from
-from store.runs._readings import Columns, ReadingFollower
+from store.runs._points import Point, PointJudged, points_from
+from store.runs._readings import ReadingFollower
+from store.runs._rows import RowFinder
 from store.runs._stage_events import (
     Consolidated,
+    Datum,
     DrainageOpened,
     HoldStarted,
     Hopped,
@@ -36,6 +44,7 @@ from store.runs._stage_events import (
 Method = Literal["curves", "lag"]
 METHOD_LABELS = {"curves": "curves", "lag": "lag (checked on simulation only)"}
 _BEGINNINGS = (StageStarted, DrainageOpened, HoldStarted)
+_CHANGE_THE_ROWS = (Datum, StrainZeroed, Amended, AmendmentUndone, PlanChanged)
 
 
 class Analysis:
@@ -60,48 +69,79 @@ class Analysis:
 
 
 class RunResults:
-    def __init__(self, folder: RunFolder, method: Method = "curves") -> None:
+    """`trial` stands in for the run's amendments, to show what others would give."""
+
+    def __init__(self, folder: RunFolder, method: Method = "curves", trial: Mapping[str, str] | None = None) -> None:
         self.folder = folder
         self.method = method
         self.manifest = folder.read_manifest()
         folder.check_logs()
+        self._trial = trial
         self._log = EventFollower(folder.events_path)
         self._review = EventFollower(folder.review_path)
-        self._readings = ReadingFollower(folder.readings_path)
-        self._overview = ReadingOverview(folder.readings_path)
+        self._amendments = EventFollower(folder.amendments_path)
+        self._readings, self._derived = ReadingFollower(folder.readings_path), DerivedColumns()
+        self._overview, self._derived_overview = ReadingOverview(folder.readings_path), DerivedColumns()
         self._analysis: Analysis | None = None
+        self._edition = 0
+        self.events: list[Event] = []
         self.refresh()
 
     def refresh(self) -> None:
         self.status = self.folder.read_status(self.manifest)
-        kinds = {event.kind for event in self._log.refresh() + self._review.refresh()}
-        if "plan_changed" in kinds or (self.status.state in ("finished", "stopped") and not self.manifest.outcome):
+        fresh = [event.fact for log in (self._log, self._review, self._amendments) for event in log.refresh()]
+        has_ended = self.status.state in ("finished", "stopped") and not self.manifest.outcome
+        if has_ended or any(isinstance(fact, PlanChanged) for fact in fresh):
             self.manifest = self.folder.read_manifest()
-        if any(kind.startswith(("point_", "plan_")) for kind in kinds):
+        if self.events and not fresh:
+            return
+        self._source = RunHistory(self.folder, self.manifest, self._log.events)
+        try:
+            self.history, events = self._source.under(self.changes)
+        except ClayhopError as error:
+            raise error if self._trial is not None else error.within(self.folder.amendments_path) from None
+        self.events = [*events, *self._review.events, *self._amendments.events]
+        if changes_rows := any(isinstance(fact, _CHANGE_THE_ROWS) for fact in fresh):
+            self._edition += 1
+        if changes_rows or any(isinstance(fact, Point | PointJudged) for fact in fresh):
             self._analysis = None
 
     @property
-    def events(self) -> list[Event]:
-        return self._log.events + self._review.events
+    def amendments(self) -> list[EventOf[Amended]]:
+        """Those that have not been undone."""
+        return standing(self._amendments.events)
+
+    @property
+    def changes(self) -> Mapping[str, str]:
+        return merged(event.fact for event in self.amendments) if self._trial is None else self._trial
+
+    @property
+    def specimen(self) -> Specimen | None:
+        return self.history.description.specimen
+
+    @property
+    def title(self) -> str:
+        return self.changes.get("specimen.name") or self.manifest.title
 
     def readings(self) -> Columns:
         """Reads the rows that are new since the last call."""
         self._readings.refresh()
-        return self._from_true_zero(self._readings.columns())
-
-    def _from_true_zero(self, columns: Columns) -> Columns:
-        """The first rows of a shear were logged before its zero of strain was known."""
-        if zeros := of_kind(self._log.events, StrainZeroed):
-            times_s, columns["strain_pct"] = columns["time_s"], columns["strain_pct"].copy()
-            for zero in zeros:
-                is_early = (times_s >= zero.fact.from_s) & (times_s < zero.time_s)
-                columns["strain_pct"][is_early] -= zero.fact.shift_pct
-        return columns
+        return self._derived.of(self.history, self._logged(self._readings), self._edition)
 
     def overview(self) -> tuple[Columns, bool]:
         """Rows to chart, and whether they are only some of the readings."""
-        self._overview.refresh([event.time_s for event in self._log.events if isinstance(event.fact, _BEGINNINGS)])
-        return self._from_true_zero(self._overview.columns()), self._overview.is_thinned
+        overview = self._overview
+        overview.refresh([event.time_s for event in self._log.events if isinstance(event.fact, _BEGINNINGS)])
+        columns = self._derived_overview.of(self.history, self._logged(overview), (self._edition, overview.thinned_at))
+        return columns, overview.is_thinned
+
+    @property
+    def travel_is_reversed(self) -> bool:
+        return self._source.is_reversed
+
+    def _logged(self, rows: ReadingFollower) -> Columns:
+        columns = rows.columns()
+        return columns | {"displacement_mm": -columns["displacement_mm"]} if self.travel_is_reversed else columns
 
     def use_method(self, method: Method) -> None:
         if method != self.method:
@@ -144,6 +184,7 @@ class RunResults:
         counts = {
             self.folder.events_path.name: self._log.damaged_lines,
             self.folder.review_path.name: self._review.damaged_lines,
+            self.folder.amendments_path.name: self._amendments.damaged_lines,
             self.folder.readings_path.name: max(self._readings.damaged_lines, self._overview.damaged_lines),
         }
         return [
@@ -154,11 +195,23 @@ class RunResults:
 
     @property
     def corrections(self) -> str:
-        plan, rig = self.manifest.plan, self.manifest.rig
-        if plan and rig:
-            return ", ".join(describe_corrections(plan.corrections, rig.apparatus, has_volume=rig.has_volume))
-        notes = (event.text.partition("Corrected for: ")[2].rstrip(".") for event in self._log.events)
-        return next(filter(None, notes), "none (the file has its own stress and strain)")
+        now, rig, own = self.history.description, self.manifest.rig, self.history.own
+        if "strain" in own and "deviator" in own:
+            return "none (the file has its own stress and strain)"
+        if plan := self.manifest.plan:
+            is_cfs = any(isinstance(stage, Cfs) for stage in plan.stages)
+        else:
+            is_cfs = self.history.reduction.is_cfs
+        first_row = {} if rig else next(RowFinder(self.folder.readings_path).since(), {})
+        has_volume = (
+            rig.has_volume
+            if rig
+            else math.isfinite(first_row.get("volume_strain_pct", first_row.get("volume_mm3", math.nan)))
+        )
+        applied = describe_corrections(now.corrections, now.apparatus, has_volume=has_volume, is_cfs=is_cfs)
+        if hanger_n := self._source.hanger_n:
+            applied.append(f"{hanger_n:g} N on a hanger with a lever ratio of {now.apparatus.lever_ratio:g}")
+        return ", ".join(applied)
 
     @property
     def last_consolidation(self) -> Consolidated | None:
@@ -186,9 +239,7 @@ class RunResults:
     def void_check(self) -> VoidCheck:
         ends = facts_of(self.events, StageEnded)
         last = msgspec.convert(ends[-1], Shape, from_attributes=True) if ends else None
-        return check_void_ratio(
-            last, self.closing, self.manifest.plan.specimen.specific_gravity if self.manifest.plan else None
-        )
+        return check_void_ratio(last, self.closing, self.specimen.specific_gravity if self.specimen else None)
 
     def why_no_table(self) -> str:
         """Empty if there is a table."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from engine.analysis._kind_of_test import wander
 from store._units import StressUnit
+from store.runs._arrays import Columns
 from store.runs._events import Event, Fact, facts_of, of_kind
-from store.runs._readings import Columns
 from store.runs._stage_events import BChecked, Consolidated, DrainageOpened, HoldStarted, RateStep, StageStarted
 from tui._snapshot import Snapshot
 from tui.charts._geometry import Array, ChartSpec, Series
@@ -71,13 +72,22 @@ def _draining(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[Cha
     return against_log, _chart("ΔV (mL)", "root time (√min)", np.sqrt(minutes), change_ml, 0.05)
 
 
+def _shear_charts(rows: Columns, unit: StressUnit) -> tuple[ChartSpec, ChartSpec]:
+    """q, and whichever of the volume and the pore pressure changes."""
+    strain_pct, span = rows["strain_pct"], 10 / unit.kpa
+    second = _chart(f"u ({unit.label})", "strain (%)", strain_pct, rows["pore_kpa"] / unit.kpa, span)
+    if wander(rows["volume_strain_pct"]) > 0.02:
+        second = _chart("εv (%)", "strain (%)", strain_pct, rows["volume_strain_pct"], 0.05)
+    elif np.isnan(rows["pore_kpa"]).all():
+        sigma3_kpa = rows["sigma1_eff_kpa"] - rows["deviator_kpa"]
+        second = _chart(f"σ3′ ({unit.label})", "strain (%)", strain_pct, sigma3_kpa / unit.kpa, span)
+    return _chart(f"q ({unit.label})", "strain (%)", strain_pct, rows["deviator_kpa"] / unit.kpa, span), second
+
+
 def _shearing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[ChartSpec, ChartSpec]:
     own, minutes = _from(episode, HoldStarted if episode.kind == "hold" else None, columns)
     strain_pct, deviator, span = own["strain_pct"], own["deviator_kpa"] / unit.kpa, 10 / unit.kpa
-    pore = _chart(f"u ({unit.label})", "strain (%)", strain_pct, own["pore_kpa"] / unit.kpa, span)
-    volume_ml = (own["volume_mm3"][:1] - own["volume_mm3"]) / 1000
-    if len(volume_ml) and np.ptp(volume_ml) > 0.02:
-        pore = _chart("ΔV (mL)", "strain (%)", strain_pct, volume_ml, 0.05)
+    curve, pore = _shear_charts(own, unit)
     if episode.kind == "hold":
         return _chart("Strain (%)", "log time (min)", np.log10(minutes), strain_pct, 0.02, log_x=True), pore
     if episode.kind == "rate_steps":
@@ -93,7 +103,7 @@ def _shearing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[Cha
             marker="o",
         )
         return _chart(f"q ({unit.label})", "time (h)", minutes / 60, deviator, span), steady
-    return _chart(f"q ({unit.label})", "strain (%)", strain_pct, deviator, span), pore
+    return curve, pore
 
 
 def _preparing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[ChartSpec, ChartSpec]:
@@ -110,6 +120,8 @@ def _preparing(episode: Episode, columns: Columns, unit: StressUnit) -> tuple[Ch
 def stage_charts(run: Snapshot, unit: StressUnit, steps_back: int) -> tuple[ChartSpec, ChartSpec]:
     """Counting back from the latest episode that has more to show than the other views."""
     found = [episode for episode in episodes(run.events) if episode.kind != "cfs"]
+    if run.manifest.imported and len(run.columns["time_s"]):
+        return _shear_charts(run.columns, unit)
     if not found:
         return ChartSpec("", why_empty="No stages have been recorded."), ChartSpec("", why_empty="")
     episode = found[-1 - steps_back % len(found)]

@@ -3,17 +3,20 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
 from store._catalog import Store
+from store._errors import ClayhopError
 from store._export import csv_blocks
 from store._text import plain
 from store._units import find_stress_unit
 from tui.cli._common import Flag, Json, RunName, Semicolons, TheStore, Units, print_columns, print_json, tell
 
 if TYPE_CHECKING:
+    from engine.analysis.findings._finding import Finding
     from engine.reporting._analyses import Scope
 
 
@@ -69,12 +72,16 @@ class _Numbers:
 def _report(
     store: Store, name: str, scope: "Scope", runs: Sequence[str], texts: dict[str, str], output: _Output | None
 ) -> None:
-    from engine.reporting._analyses import find, finding_grid, finding_json
+    from engine.reporting._analyses import find
+
+    _print(find(store, name, scope, [store.find(run) for run in runs], texts), output or _Output())
+
+
+def _print(finding: "Finding", output: _Output) -> None:
+    from engine.reporting._analyses import finding_grid, finding_json
     from engine.reporting._finding_text import note_lines, table_of, value_lines
 
-    output = output or _Output()
     unit = find_stress_unit(output.units)
-    finding = find(store, name, scope, [store.find(run) for run in runs], texts)
     if output.json:
         print_json(finding_json(finding, unit))
     elif output.csv or output.semicolons:
@@ -125,7 +132,16 @@ def envelope(
     output: _Output | None = None,
     store: TheStore,
 ) -> None:
-    """Fit c′ and φ′ to the failure of runs, or of the stages of a multistage test."""
+    """Fit c′ and φ′ to the failure of runs, of the stages of a multistage test, or of each sample in an AGS file."""
+    from store.importers._ags import is_ags
+
+    if is_ags(path := Path(run).expanduser()):
+        from engine.reporting._ags_envelopes import ags_envelopes
+
+        if others or (options and options != _Failure()):
+            raise ClayhopError("An AGS file has its failure values already.", "Give it alone, with no criterion.")
+        _print(ags_envelopes(path, through_origin=through_origin), output or _Output())
+        return
     texts = asdict(options or _Failure()) | {"through_origin": str(through_origin)}
     _report(store, "envelope", "several runs", [run, *others], texts, output)
 

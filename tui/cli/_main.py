@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error, suggest
 from store._stamps import software_version
-from tui.cli import _analysing, _exchanging, _reporting, _rigs, _running, _screens, _steering
+from tui.cli import _amending, _analysing, _exchanging, _reporting, _rigs, _running, _screens, _steering
 from tui.cli._common import tell
 
 _BAD_INPUT = 2
@@ -29,7 +29,7 @@ def _build_app() -> App:
         *(_running.acknowledge, _running.enter, _running.service, _running.take_down, _running.refill),
         *(_steering.preview, _steering.skip, _steering.extend, _steering.edit, _steering.close),
         *(_analysing.analyse, _analysing.compare, _analysing.envelope, _analysing.calc),
-        *(_reporting.table, _reporting.summary, _exchanging.export),
+        *(_reporting.table, _reporting.summary, _exchanging.export, _amending.amend),
     ):
         app.command(command)
     app.command(_running.list_runs, name="list")

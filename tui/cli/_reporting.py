@@ -1,5 +1,6 @@
 """Commands that bring data in and give results out. Imports wait until a command needs them."""
 
+import math
 import sys
 from typing import TYPE_CHECKING
 
@@ -42,7 +43,7 @@ def _warn_of_damage(results: "RunResults") -> None:
 
 def _print_title(results: "RunResults") -> None:
     manifest = results.manifest
-    print(plain(f"{manifest.title} ({origin_label(manifest)}). {manifest.source}").rstrip())
+    print(plain(f"{results.title} ({origin_label(manifest)}). {manifest.source}").rstrip())
 
 
 def table(
@@ -105,12 +106,17 @@ def table(
 
 def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store: TheStore) -> None:
     """Print a run's peak strength and peak cohesion. JSON is always in kPa."""
-    from engine.reporting._reduced_runs import peak_of
+    from engine.reporting._reduced_runs import peak_of, shears_of
+    from engine.reporting._warnings import warnings_of
 
     unit, results = find_stress_unit(units), _open_results(store, run)
-    (strongest, warnings), cohesion = peak_of(results), results.analysis.peak_cohesion
+    shears, cohesion = shears_of(results), results.analysis.peak_cohesion
+    strongest, warnings = peak_of(results, shears), warnings_of(results, shears)
+    drainage = shears[-1].kind if shears else None
+    drainage = drainage or ("CFS" if results.analysis.points else None)
+    volume_pct = float(shears[-1].volume_strain_pct[-1]) if shears else math.nan
     b_values = [check.b_value for check in facts_of(results.events, BChecked)]
-    for warning in (*warnings, *results.damage):
+    for warning in warnings:
         tell(f"Warning: {warning}")
     if json:
         keys = ("peak_deviator_kpa", "strain_at_peak_pct", "sigma3_eff_at_peak_kpa")
@@ -124,6 +130,8 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
                 "peak_cohesion_flags": cohesion.flags if cohesion else [],
                 "b_value": b_values[-1] if b_values else None,
                 "warnings": warnings,
+                "drainage": drainage,
+                "final_volume_strain_pct": volume_pct + 0.0 if math.isfinite(volume_pct) else None,
             }
         )
         return
@@ -132,6 +140,9 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
         deviator_kpa, strain_pct, sigma3_eff_kpa = strongest
         show = unit.show_with_label
         print(f"Largest q {show(deviator_kpa)} at {strain_pct:.2f} %, σ3′ {show(sigma3_eff_kpa)}")
+    if drainage in ("drained", "undrained"):
+        has_volume = drainage == "drained" and math.isfinite(volume_pct)
+        print(f"Drained, to a volume strain of {volume_pct:z.2f} %" if has_volume else drainage.capitalize())
     if b_values:
         print(f"B {b_values[-1]:.3f}")
     print(peak_cohesion_text(results.analysis, unit) or results.why_no_table())

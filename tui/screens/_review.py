@@ -1,5 +1,6 @@
 """Reviewing a run: its table, its points and its export."""
 
+import textwrap
 from collections.abc import Callable
 from typing import ClassVar
 
@@ -12,6 +13,7 @@ from store._units import parse_strains
 from store.runs._closing import closing_texts, parse_closing
 from tui._snapshot import Snapshot
 from tui._wording import peak_cohesion_text
+from tui.screens._amend import amend
 from tui.screens._dialogs import Notice, Prompt
 from tui.screens._export import ExportDialog
 from tui.screens._finding import AnalysisMenu, FindingScreen
@@ -30,16 +32,21 @@ m        change method: the paper's curves, or a fit of the whole record
 x        in the points view, leave a point out or put it back
 e        export the table, points, readings or events as CSV; a report; AGS4
 a        analyses: Mohr circles, stress paths, Crawford and more
+w        all the warnings
+d  z     amend a size, a calibration or a correction; undo the latest
 f        the closing form: final mass, water content, failure plane
 v        back to the live screen, if the run has not ended
 """
+    SHOWS_WARNINGS = True
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("s", "strains", "Strains"),
-        Binding("u", "units", "Units"),
         Binding("m", "method", "Method"),
         Binding("x", "toggle_point", "Out/in"),
+        Binding("w", "warnings", show=False),
+        Binding("z", "amend(True)", show=False),
         Binding("e", "export", "Export"),
         Binding("a", "analyses", "Analyses"),
+        Binding("d", "amend(False)", "Amend"),
         Binding("f", "closing", "Form"),
         Binding("v", "live", "Live"),
         Binding("question_mark,f1", "help", "Help"),
@@ -52,10 +59,13 @@ v        back to the live screen, if the run has not ended
     def show_heading(self, run: Snapshot) -> None:
         statuses = [point.status for point in run.analysis.points]
         counts = ", ".join(f"{statuses.count(status)} {status}" for status in ("accepted", "discarded", "left out"))
+        amended = f"{run.amendment_count} amendment(s), in the log" if run.amendment_count else ""
+        warned = f"{len(run.warnings)} WARNING(S), w shows all: {run.warnings[0]}" if run.warnings else ""
         lines = [
-            ". ".join(filter(None, (run.manifest.title, run.manifest.source))),
+            ". ".join(filter(None, (run.title, run.manifest.source, amended))),
             peak_cohesion_text(run.analysis, self.preferences.unit),
             run.void_check,
+            textwrap.shorten(warned, max(self.size.width - 2, 40), placeholder="…"),
             (f"Points: {counts}. " if statuses else "") + f"Corrections: {run.corrections}.",
         ]
         self.query_one("#summary", Text).show("\n".join(filter(None, lines)))
@@ -65,7 +75,23 @@ v        back to the live screen, if the run has not ended
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         has_ended = not self.run or self.run.status.state in ("finished", "stopped")
-        return not has_ended if action == "live" else has_ended or action != "closing"
+        has_points = not self.run or bool(self.run.analysis.points)
+        offered = {"live": not has_ended, "closing": has_ended}
+        return (offered | dict.fromkeys(("strains", "method", "toggle_point"), has_points)).get(action, True)
+
+    def action_warnings(self) -> None:
+        if self.run:
+            self.app.push_screen(
+                Notice(f"Warnings ({self.origin})", [f"- {text}" for text in self.run.warnings] or ["None."])
+            )
+
+    @work
+    async def action_amend(self, undo: bool) -> None:
+        if self.run:
+            await amend(
+                self.app, self.folder, None if undo else self.run.description, self.origin, self.preferences.unit
+            )
+            self.reread()
 
     def action_method(self) -> None:
         self.method = "lag" if self.method == "curves" else "curves"

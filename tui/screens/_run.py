@@ -57,6 +57,7 @@ class RunScreen(Screen[str | None]):
     """Closes with the name of the screen to show next, if there is one."""
 
     HELP_TEXT: ClassVar[str] = ""
+    SHOWS_WARNINGS: ClassVar[bool] = False
     AUTO_FOCUS = ""
     BINDINGS: ClassVar[list[BindingType]] = [
         *(Binding(key, f"view('{key}')", show=False) for key in VIEWS),
@@ -120,7 +121,14 @@ class RunScreen(Screen[str | None]):
                 every_row = any(chart.is_zoomed for chart in self.views.charts)
                 last, self.run = (
                     self.run,
-                    await asyncio.to_thread(Snapshot.take, results, self.method, every_row=every_row),
+                    await asyncio.to_thread(
+                        Snapshot.take,
+                        results,
+                        self.method,
+                        every_row=every_row,
+                        warnings_from=self.run,
+                        with_warnings=self.SHOWS_WARNINGS,
+                    ),
                 )
                 if not last or _demands(last.status) != _demands(self.run.status):
                     self.refresh_bindings()

@@ -1,0 +1,130 @@
+"""The one list of a run's warnings: of its plan, its course, its import and its analysis."""
+
+import collections
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from engine.analysis._reduced_test import Shear
+from engine.analysis._shear_rate import fastest_strain_rate_pct_per_s, half_times_to
+from engine.analysis.cfs._table import FLAG_MEANINGS
+from engine.reporting._reduced_runs import shears_of
+from engine.reporting._results import RunResults
+from store._units import format_duration
+from store.runs._events import ImportNote, Obeyed, Warned, facts_of, of_kind
+from store.runs._stage_events import BChecked, Consolidated, DrainageOpened, ShearStarted
+
+_MOST_OF_A_KIND = 4
+_LEAST_B, _LEAST_DEGREE, _LARGE_SHARE = 0.95, 0.95, 0.05
+# A rate this little over its limit is within the doubt of t50.
+_RATE_SLACK = 1.2
+_GAP_ROWS, _LEAST_GAP_S = 50, 600.0
+_QUIET_FLAGS = ("interpolated", "outside", "fewer_levels")
+
+
+def _logged(run: RunResults) -> Iterator[str]:
+    """A loose cable must not bury the rest."""
+    counts: collections.Counter[str] = collections.Counter()
+    for event in run.events:
+        if isinstance(event.fact, ImportNote) and event.text.startswith("Warning: "):
+            yield event.text.removeprefix("Warning: ")
+        elif event.fact.is_warning:
+            counts[event.kind] += 1
+            if counts[event.kind] <= _MOST_OF_A_KIND or isinstance(event.fact, Warned):
+                yield f"At {format_duration(event.time_s)}: {event.text}" if event.time_s else event.text
+    for kind, count in counts.items():
+        if count > _MOST_OF_A_KIND and kind != "warning":
+            yield f"The event log has {count - _MOST_OF_A_KIND} more of the kind '{kind.replace('_', ' ')}'."
+
+
+def _of_preparation(run: RunResults) -> Iterator[str]:
+    if (checks := facts_of(run.events, BChecked)) and round(checks[-1].b_value, 2) < _LEAST_B:
+        yield f"B reached only {checks[-1].b_value:.2f}, so the specimen may not have been saturated."
+    opened_s = 0.0
+    for event in run.events:
+        if isinstance(event.fact, DrainageOpened):
+            opened_s = event.time_s
+        elif isinstance(step := event.fact, Consolidated) and step.half_time_s and run.specimen:
+            needed_s = step.half_time_s * half_times_to(_LEAST_DEGREE, run.specimen.drains)
+            if _RATE_SLACK * (event.time_s - opened_s) < needed_s:
+                yield (
+                    f"Consolidation to {step.stress_kpa:.0f} kPa was incomplete: it lasted "
+                    f"{format_duration(event.time_s - opened_s)}, and 95 % needs {format_duration(needed_s)}."
+                )
+    for start in facts_of(run.events, ShearStarted) if run.last_consolidation else ():
+        excess_kpa, stress_kpa = (
+            start.datum.pore_kpa - start.datum.back_kpa,
+            start.datum.cell_kpa - start.datum.back_kpa,
+        )
+        if excess_kpa > max(_LARGE_SHARE * stress_kpa, 5.0):
+            yield f"Consolidation was incomplete: {excess_kpa:.0f} kPa of excess pore pressure was left at shear."
+
+
+def _of_rate(run: RunResults, shear: Shear) -> Iterator[str]:
+    earlier = [event.fact for event in of_kind(run.events, Consolidated) if event.time_s <= shear.time_s[0]]
+    step = next((step for step in earlier[::-1] if step.half_time_s), None)
+    if not (step and step.half_time_s and run.specimen) or shear.kind not in ("drained", "undrained"):
+        return
+    t50_s, row = step.t50_s or step.half_time_s, shear.failure().row
+    most = fastest_strain_rate_pct_per_s(t50_s, step.t90_s, run.specimen.drains, is_drained=shear.kind == "drained")
+    rate = abs(shear.strain_pct[row] - shear.strain_pct[0]) / (shear.time_s[row] - shear.time_s[0] or math.inf)
+    if rate > _RATE_SLACK * most:
+        harm = "it may not have been drained" if shear.kind == "drained" else "its pore pressures may mean little"
+        yield (
+            f"The shear was too fast for a t50 of {format_duration(t50_s)}: {rate * 3600:.3g} %/h, where the usual "
+            f"rule allows {most * 3600:.2g}. So {harm}."
+        )
+
+
+def _of_shear(run: RunResults, shear: Shear, number: int, of_results: bool) -> Iterator[str]:
+    failure = shear.failure()
+    yield from failure.warnings if of_results else ()
+    yield from _of_rate(run, shear)
+    taken_kpa = sum(corrections_at(run, shear, number, failure.row))
+    if abs(taken_kpa) > _LARGE_SHARE * abs(failure.deviator_kpa):
+        yield f"The membrane and strips take {taken_kpa:.1f} kPa off q at the peak, which is over 5 % of it."
+    start_s, end_s = shear.time_s[[0, -1]]
+    for event in of_kind(run.events, Obeyed):
+        if event.fact.action in ("pause", "refill") and start_s < event.time_s < end_s:
+            yield f"At {format_duration(event.time_s)}: The shear was paused, which leaves a gap and lets q relax."
+    steps_s = np.diff(shear.time_s)
+    if (
+        not run.manifest.plan
+        and len(steps_s) > _GAP_ROWS
+        and steps_s.max() > max(_GAP_ROWS * np.median(steps_s), _LEAST_GAP_S)
+    ):
+        yield f"The readings have a gap of {format_duration(float(steps_s.max()))} in shear."
+
+
+def corrections_at(run: RunResults, shear: Shear, number: int, row: int) -> tuple[float, float]:
+    """What the membrane and the filter strips take off q."""
+    reducers = [span.reducer for span in run.history.spans if span.shear == number and span.reducer]
+    if not reducers or "deviator" in run.history.own:
+        return 0.0, 0.0
+    volume_strain = float(np.nan_to_num(shear.volume_strain_pct[row])) / 100
+    membrane_kpa, strips_kpa = reducers[-1].carried_kpa(
+        shear.strain_pct[row] / 100 + reducers[-1].volume_share * volume_strain
+    )
+    return float(membrane_kpa), float(strips_kpa)
+
+
+def _of_table(run: RunResults) -> Iterator[str]:
+    for flag, meaning in FLAG_MEANINGS.items():
+        strains_pct = [row.strain_pct for row in run.analysis.dense_rows if flag in row.flags]
+        if strains_pct and flag not in _QUIET_FLAGS:
+            yield f"Rows from {min(strains_pct):.2f} to {max(strains_pct):.2f} % are flagged {flag}: {meaning}."
+
+
+def warnings_of(run: RunResults, shears: Sequence[Shear] | None = None, *, of_results: bool = True) -> list[str]:
+    """Without `of_results`, it leaves out the doubts about the peak and the table's flags."""
+    shears = shears_of(run) if shears is None else shears
+    found = [
+        f"Shear {number}: {text}" if len(shears) > 1 else text
+        for number, shear in enumerate(shears, 1)
+        for text in _of_shear(run, shear, number, of_results)
+    ]
+    found += [*(_of_table(run) if of_results else ()), *_of_preparation(run), *_logged(run), *run.damage]
+    if run.void_check.disagrees:
+        found.append(run.void_check.describe())
+    return list(dict.fromkeys(found))

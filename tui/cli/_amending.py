@@ -1,0 +1,64 @@
+"""`clayhop amend`."""
+
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from store._errors import ClayhopError
+from store._text import plain
+from store._units import find_stress_unit
+from tui.cli._common import Flag, RunName, TheStore, Units, confirm, open_run, print_columns, tell
+
+
+def amend(
+    run: RunName,
+    /,
+    *changes: Annotated[
+        str, Parameter(help="KEY=VALUE, like specimen.diameter=35.8mm or calibrations.load.gain=1.02.")
+    ],
+    why: str = "",
+    undo: Flag = False,
+    dry_run: Flag = False,
+    yes: Flag = False,
+    units: Units = "kPa",
+    store: TheStore,
+) -> None:
+    """Mend a wrong size, calibration, correction or contact, and show the results before and after.
+
+    With no change, it lists the run's amendments.
+
+    Parameters
+    ----------
+    why
+        The reason, which is kept with the amendment.
+    undo
+        Take back the latest amendment.
+    dry_run
+        Only show what it would change.
+    yes
+        Do not ask before amending a live run.
+    """
+    from engine.reporting._amending import propose, propose_undoing
+    from engine.reporting._results import RunResults
+
+    folder, unit = open_run(store, run), find_stress_unit(units)
+    if undo and changes:
+        raise ClayhopError("--undo takes no changes.", "Undo first, and then amend.")
+    if wrong := [each for each in changes if "=" not in each]:
+        raise ClayhopError(f"'{wrong[0]}' has no '='.", "Write KEY=VALUE, like specimen.diameter=35.8mm.")
+    if not (undo or changes):
+        if why:
+            raise ClayhopError("There is nothing to amend.", "Give KEY=VALUE, like specimen.diameter=35.8mm.")
+        lines = [f"{each.text} ({each.user}, {each.at})" for each in RunResults(folder).amendments]
+        print("\n".join(map(plain, lines or ["No amendments."])))
+        return
+    typed = dict(each.partition("=")[::2] for each in changes)
+    proposal = propose_undoing(folder) if undo else propose(folder, typed, why or ("a trial" if dry_run else ""))
+    if comparison := proposal.comparison(unit):
+        print_columns([["", "before", "after"], *comparison], [1, 2])
+    if dry_run:
+        tell("Nothing was changed.")
+        return
+    if proposal.is_live:
+        confirm(proposal.for_the_controller(unit), "Amend the live run?", yes=yes)
+    print(plain(proposal.make()))
