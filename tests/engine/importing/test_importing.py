@@ -166,7 +166,7 @@ def test_a_log_without_hops_has_a_summary_and_says_why_it_has_no_table(clayhop, 
     ("content", "options", "words"),
     [
         ("", (), "no rows of numbers"),
-        ("strain (%),sigma1_eff,q (kPa)\n1,300,100\n1,200,90", (), "--map sigma1_eff=2:kPa"),
+        ("strain (%),sigma3_eff (kPa),load\n1,300,100\n2,200,90", SIZE, "--map load=3:UNIT"),
         ("strain (%),sigma1_eff (kPa),q (kPa)\n1,300,100\n1,2oo,90", (), "line 3"),
         ("strain (%),sigma1_eff (kPa),q (mm)\n1,300,100\n1,200,90", (), "not a unit of pressure"),
         ("strain (%),sigma1_eff (kPa),q (kPa),deviator (kPa)\n1,300,100,1\n1,200,90,1", (), "could both be"),

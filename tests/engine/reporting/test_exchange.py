@@ -16,7 +16,7 @@ from store._errors import ClayhopError
 from store._schema import decode_table
 from store._toml import parse_document
 from store._units import DIMENSIONS, parse_quantity, parse_strains
-from store.importers._times import parse_times
+from store.importers._times import Clock, choose_times
 from store.plans._plan import Plan
 from store.runs._closing import parse_closing
 from store.runs._event_log import decode_event
@@ -142,7 +142,9 @@ def test_workbooks(clayhop, tmp_path, ending):
     ],
 )
 def test_dates_and_clock_times(cells, seconds):
-    assert parse_times(cells)[0].tolist() == [0, seconds]
+    both_s = np.array(list(map(Clock().read, cells)))
+    place, first_s, _ = choose_times(both_s, "time")
+    assert (both_s[:, place] - first_s).tolist() == [0, seconds]
 
 
 def test_a_large_file_is_read_in_blocks(clayhop, tmp_path, monkeypatch):
@@ -182,8 +184,7 @@ def test_every_parser_gives_a_result_or_a_clear_error(text, dimension):
     ):
         with contextlib.suppress(ClayhopError):
             assert parse() is not None
-    with contextlib.suppress(ValueError):
-        assert len(parse_times(["1:00", text])[0]) == 2
+    assert len(Clock().read(text) or (0, 0)) == 2
     assert decode_event(text.encode()) is None
 
 
@@ -227,7 +228,7 @@ async def test_a_file_is_previewed_corrected_imported_and_copied_by_keys(clayhop
         await pilot.press("i", *"odd.csv", "enter")
         await sees(pilot, "No column gives the deviator", "ch1")
         await pilot.press("i", "down", "enter", *"deviator", "tab", *"kPa", "enter")
-        await sees(pilot, "Ready: 4 rows", "q to 120.5")
+        await sees(pilot, "Ready: peak q 120.5 kPa")
         await pilot.press("m", *"ours", "enter")
         await sees(pilot, "ours.toml")
         await pilot.press("escape", "i")

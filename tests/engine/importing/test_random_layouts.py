@@ -1,0 +1,32 @@
+import collections
+import math
+import random
+
+from tests.engine.importing.layouts import write_layout
+
+
+def is_right(found, expected):
+    return all(
+        found[key] == value
+        if isinstance(value, str)
+        else math.isclose(found[key] or 0, value, rel_tol=0.005, abs_tol=0.02)
+        for key, value in expected.items()
+    )
+
+
+def test_an_import_is_right_or_refused_and_never_wrong_without_a_warning(clayhop, tmp_path):
+    outcomes = collections.Counter()
+    for seed in range(150):
+        text, expected = write_layout(random.Random(seed))
+        (tmp_path / "file.csv").write_text(text)
+        answer = clayhop("import", "file.csv", "--height", "100mm", "--diameter", "50mm")
+        if answer.code:
+            assert answer.code == 2 and "--map" in answer.err, (seed, answer.err)
+            outcomes["refused"] += 1
+            continue
+        found = clayhop("summary", answer.folder, "--json").json
+        doubts = [warning for warning in found["warnings"] if "no peak" not in warning]
+        assert is_right(found, expected) or doubts, (seed, found, expected, answer.err)
+        outcomes["right" if is_right(found, expected) else "warned"] += 1
+    # Some layouts have a heading that means nothing, and have to be refused.
+    assert outcomes["right"] > 100 and outcomes["warned"] < 6, outcomes
