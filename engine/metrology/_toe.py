@@ -79,6 +79,10 @@ class Toe(msgspec.Struct):
         if softness[steepest] <= 0:
             return StrainZero(is_past=is_long)
         shifts_pct = strain_pct - softness * load_n
+        # Readings far apart, as by hand, make the tangent a chord across the yield, which starts far too early.
+        risen = int(np.searchsorted(reached_n, loads_n[0] + window_n))
+        first_softness = (strains_pct[risen] - strains_pct[0]) / (loads_n[risen] - loads_n[0])
+        shifts_pct = np.maximum(shifts_pct, strains_pct[0] - max(first_softness * loads_n[0], 0.0))
         shift_pct = float(shifts_pct[steepest])
         toe_pct = max(shift_pct - float(shifts_pct[0]), 0.0)
         has_turned = bool(softness[-1] > _YIELDING * softness[steepest])

@@ -27,7 +27,7 @@ class Bedding:
             _BEDDED_SEATING_LOADS * test.plan.seating.load_n, _BEDDED_KPA * test.conditions.shape.area_mm2 / 1000
         )
         if reading.load_n < bedded_n and not test.set_points.hanger_set_n:
-            self._state.toe = Toe()
+            self._state.toe = Toe(bins=[(reading.load_n, 0.0)])
 
     def follow(self, reading: Reading) -> None:
         toe, conditions = self._state.toe, self._test.conditions
