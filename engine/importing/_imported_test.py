@@ -226,7 +226,9 @@ class ImportedTest:
 
     @property
     def shear(self) -> Shear:
-        rows = {name: self._column(name) for name in ("time_s", *_STRESSES, "pore_kpa", "volume_strain_pct")}
+        rows = {
+            name: self._column(name) for name in ("time_s", *_STRESSES, "cell_kpa", "pore_kpa", "volume_strain_pct")
+        }
         return Shear.of("CFS" if self.points else self.drainage or "undrained", rows)
 
     def _find_drainage(self) -> None:

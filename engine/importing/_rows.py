@@ -138,7 +138,7 @@ class _Stages:
         rows, main = self.rows[index], self.rows[best]
         if self._consolidates(rows) or self.moved(rows) * self.moved(main) <= 0:
             return False
-        if {self._drains(rows), self._drains(main)} == {True, False}:
+        if index < best and {self._drains(rows), self._drains(main)} == {True, False}:
             return False
         edge, most = rows.stop if index < best else rows.start, float(np.ptp(self._push))
         carried = np.abs(self._push[edge - 1 : edge + 1] - self._push[0]).min()
