@@ -6,7 +6,6 @@ A field named with a unit, such as `height_mm`, is the key `height` with a value
 import functools
 import math
 import operator
-from collections.abc import Iterator
 from typing import Annotated, Any, TypeVar, cast
 
 import msgspec
@@ -46,27 +45,6 @@ def decode_table(table: object, table_type: type[TableT]) -> TableT:
     return cast(TableT, _decode(table, _type_info(table_type), None, ""))
 
 
-def keys_of(table_type: type[Table]) -> dict[str, type]:
-    """Every key, dotted through the tables within, with the type of its value in TOML."""
-    return dict(_keys(_type_info(table_type), None, ""))
-
-
-def _keys(expected: inspect.Type, dimension: Dimension | None, key: str) -> Iterator[tuple[str, type]]:
-    match expected:
-        case inspect.UnionType():
-            yield from _keys(expected.types[0], dimension, key)
-        case inspect.StructType():
-            for field in expected.fields:
-                name, dimension = _split_name(field.name)
-                yield from _keys(field.type, dimension, _join(key, name))
-        case inspect.BoolType():
-            yield key, bool
-        case inspect.FloatType() if not dimension:
-            yield key, float
-        case _:
-            yield key, str
-
-
 def encode_table(table: Table) -> dict[str, Any]:
     config = table.__struct_config__
     encoded: dict[str, Any] = {config.tag_field: config.tag} if config.tag_field else {}
@@ -84,7 +62,7 @@ def _encode(value: Any, dimension: Dimension | None) -> Any:
         return [_encode(item, dimension) for item in value]
     if isinstance(value, dict):
         return {name: _encode(item, dimension) for name, item in value.items()}
-    return format_quantity(value, dimension) if dimension else value
+    return format_quantity(value, dimension) if dimension and not isinstance(value, str) else value
 
 
 def _decode(value: Any, expected: inspect.Type, dimension: Dimension | None, key: str) -> Any:
@@ -130,6 +108,9 @@ def _choose(value: object, union: inspect.UnionType, key: str) -> inspect.Type:
     members = [member for member in union.types if not isinstance(member, inspect.NoneType)]
     if len(members) == 1:
         return members[0]
+    if words := next((member for member in members if isinstance(member, inspect.LiteralType)), None):
+        # A quantity, or words in its place.
+        return words if str(value).strip()[:1].isalpha() else next(member for member in members if member is not words)
     structs = cast(list[inspect.StructType], members)
     by_tag = {str(struct.tag): struct for struct in structs}
     tag_field = str(structs[0].tag_field)

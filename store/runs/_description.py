@@ -7,7 +7,8 @@ from typing import Any
 from msgspec import field
 
 from store._errors import ClayhopError, suggest
-from store._schema import NotNegative, Table, decode_table, encode_table, keys_of
+from store._keys import keys_of
+from store._schema import NotNegative, Table, decode_table, encode_table
 from store._units import CHANNEL_DIMENSIONS, parse_plain_number, parse_quantity
 from store.plans._plan import Corrections, Plan, Specimen
 from store.profiles._profile import Apparatus, Calibrations, RigProfile
@@ -53,8 +54,8 @@ class ImportCorrections(Table, frozen=True, kw_only=True):
 
 
 _KINDS = {
-    key: kind
-    for key, kind in keys_of(Description).items()
+    key: about.kind
+    for key, about in keys_of(Description).items()
     if key not in _FIXED and (not key.startswith("calibrations.") or key.endswith((".gain", ".offset")))
 }
 AMENDABLE_KEYS = (*(key for key in _KINDS if key != "contact"), "contact.time", "contact.displacement", "contact.load")
