@@ -1,7 +1,7 @@
 """A plan: the specimen, the corrections and a list of stages."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from msgspec import Meta
 
@@ -9,6 +9,7 @@ from store._schema import NotNegative, Positive, Table
 
 Drains = Literal["side", "one end", "both ends"]
 Drainage = Literal["drained", "undrained"]
+RateRule = Literal["t50", "t100"]
 _Size = Annotated[float, Meta(ge=5, le=2000)]
 _Wait = Annotated[float, Meta(ge=60, le=1e8)]
 
@@ -23,6 +24,11 @@ class Specimen(Table, frozen=True, kw_only=True):
     water_content_pct: Positive | None = None
     specific_gravity: Annotated[float, Meta(ge=1, le=6)] | None = None
     drains: Drains = "side"
+    preconsolidation_kpa: Positive | None = None
+    project: str = ""
+    borehole: str = ""
+    sample: str = ""
+    depth_mm: NotNegative | None = None
 
     @property
     def area_mm2(self) -> float:
@@ -72,6 +78,11 @@ class Saturate(_Stage, frozen=True, kw_only=True, tag="saturate"):
 
 class Dock(_Stage, frozen=True, kw_only=True, tag="dock"):
     pass
+
+
+class Confine(_Stage, frozen=True, kw_only=True, tag="confine"):
+    cell_pressure_kpa: NotNegative
+    duration_s: Annotated[float, Meta(ge=0, le=1e8)] = 0.0
 
 
 class Draining(_Stage, frozen=True, kw_only=True):
@@ -144,12 +155,16 @@ class Compress(Straining, frozen=True, kw_only=True, tag="compress"):
     """It takes `rate` or `strain_rate`, and may end before `end_strain`."""
 
     drainage: Drainage
-    rate_mm_per_s: Positive | None = None
+    rate_mm_per_s: Positive | Literal["from consolidation"] | None = None
     strain_rate_pct_per_s: Positive | None = None
+    rate_rule: RateRule = "t50"
     end_deviator_kpa: Positive | None = None
     end_at_peak: bool = False
 
     def frame_rate_mm_per_s(self, height_mm: float) -> float:
+        """Zero if it is to come from consolidation."""
+        if isinstance(self.rate_mm_per_s, str):
+            return 0.0
         return self.rate_mm_per_s or (self.strain_rate_pct_per_s or 0.0) / 100 * height_mm
 
 
@@ -188,6 +203,7 @@ class TakeDown(_Stage, frozen=True, kw_only=True, tag="take_down"):
 StageSpec = (
     Saturate
     | Dock
+    | Confine
     | Consolidate
     | Unload
     | Age
@@ -205,12 +221,20 @@ SHEARING = (Cfs, Compress, LowerCell, Hold, RateSteps)
 
 class Plan(Table, frozen=True, kw_only=True):
     title: str = ""
+    group: str = ""
     simulated_soil: str = ""
     log_interval_s: Annotated[float, Meta(ge=1, le=3600)] = 5.0
     specimen: Specimen
     corrections: Corrections = Corrections()
     seating: Seating = Seating()
     stages: Annotated[tuple[StageSpec, ...], Meta(min_length=1, max_length=200)]
+
+    @property
+    def is_total_stress(self) -> bool:
+        return any(isinstance(stage, Confine) for stage in self.stages)
+
+
+STAGE_KINDS: dict[str, type[Table]] = {str(kind.__struct_config__.tag): kind for kind in get_args(StageSpec)}
 
 
 def stage_kind(stage: StageSpec) -> str:

@@ -40,7 +40,7 @@ def test_every_template_suits_the_simulated_rig_and_survives_being_stored(store,
         ('kind = "cfs"', 'kind = "cfss"', "stages[2].kind", "Did you mean 'cfs'"),
         ("max_retakes = 2", "max_retakes = true", "stages[2].max_retakes", "whole number"),
         ("format_version = 1", "format_version = 99", "format_version", "Upgrade"),
-        ('"80 mm"', "80 mm", "line 9", "quotes"),
+        ('"80 mm"', "80 mm", "line 10", "quotes"),
     ],
 )
 def test_a_bad_plan_is_refused_by_key_before_anything_is_made(clayhop, store, tmp_path, old, new, key, mend):
