@@ -50,6 +50,7 @@ class SerialRig(Rig):
         self._quantities = {
             name: sorted({quantity for owner, quantity in self._sources.values() if owner == name}) for name in specs
         }
+        self._absent = [channel for channel in CHANNELS if profile.lacks(channel)]
         self._started: set[str] = set()
         self._read_problems: dict[str, str] = {}
         self._write_problems: dict[str, str] = {}
@@ -65,8 +66,8 @@ class SerialRig(Rig):
             channel: typed.get(channel, math.nan) if name == MANUAL else values.get(name, {}).get(quantity, math.nan)
             for channel, (name, quantity) in self._sources.items()
         }
-        if self._roles.volume == NONE:
-            signals["volume"] = 0.0
+        for channel in self._absent:
+            signals[channel] = -getattr(self._calibrations, channel).offset / getattr(self._calibrations, channel).gain
         if self._roles.back == NONE:
             signals["back"] = self._back_signal(signals["pore"])
         self.problems = self._write_problems | self._read_problems

@@ -21,6 +21,8 @@ from store.runs._stage_events import Consolidated
 Criterion = Literal["deviator", "ratio", "strain"]
 ShearKind = Literal["undrained", "drained", "CFS", "mixed"]
 
+# A gauge on an empty cell reads this much.
+_UNCONFINED_KPA = 3.0
 _LEAST_FALL_SHARE = 0.005
 # Half of the strength within 0.017 % of strain, which no ordinary gauge resolves in any soil.
 _STIFFEST_PER_STRENGTH = 3000.0
@@ -38,7 +40,10 @@ class Failure:
 
 @dataclass(frozen=True)
 class Shear:
-    """One shear from a consolidated state. σ3′ is the radial stress, and q is below zero in extension."""
+    """One shear from a consolidated state. σ3′ is the radial stress, and q is below zero in extension.
+
+    In a test that `is_total`, the total stress stands in the place of σ3′.
+    """
 
     kind: ShearKind
     time_s: Array
@@ -47,17 +52,34 @@ class Shear:
     sigma3_eff_kpa: Array
     excess_pore_kpa: Array
     volume_strain_pct: Array
+    cell_kpa: Array
+    pore_kpa: Array
+    is_total: bool = False
 
     @classmethod
-    def of(cls, kind: ShearKind, rows: Mapping[str, Array]) -> "Shear":
+    def of(cls, kind: ShearKind, rows: Mapping[str, Array], *, is_total: bool = False) -> "Shear":
         """From columns that are named as in readings.csv."""
         deviator_kpa, pore_kpa = rows["deviator_kpa"], rows["pore_kpa"]
         sigma3_kpa = rows["sigma1_eff_kpa"] - deviator_kpa
+        if is_total:
+            pore_kpa, cell_kpa = np.full(len(pore_kpa), np.nan), float(np.nanmedian(rows["cell_kpa"]))
+            sigma3_kpa = np.full(len(pore_kpa), cell_kpa if cell_kpa > _UNCONFINED_KPA else 0.0)
         excess_kpa = pore_kpa - pore_kpa[0]
         if np.isnan(pore_kpa[0]):
             excess_kpa = sigma3_kpa * 0 if kind == "drained" else sigma3_kpa[0] - sigma3_kpa
         volume_pct = rows["volume_strain_pct"] * 0 if kind == "undrained" else rows["volume_strain_pct"]
-        return cls(kind, rows["time_s"], rows["strain_pct"], deviator_kpa, sigma3_kpa, excess_kpa, volume_pct)
+        return cls(
+            kind,
+            rows["time_s"],
+            rows["strain_pct"],
+            deviator_kpa,
+            sigma3_kpa,
+            excess_kpa,
+            volume_pct,
+            rows["cell_kpa"],
+            pore_kpa,
+            is_total,
+        )
 
     @cached_property
     def is_cyclic(self) -> bool:
@@ -125,11 +147,12 @@ class Shear:
                 )
             row, name = int(np.nanargmax(values)), "peak q" if criterion == "deviator" else "peak stress ratio"
             warnings = [self._describe_cycles()] if self.is_cyclic else self._doubts_about_peak(values, row, name)
-        if (minor_kpa := self.sigma3_eff_kpa + np.minimum(self.deviator_kpa, 0))[row] <= 0:
+        minor_kpa = self.sigma3_eff_kpa + np.minimum(self.deviator_kpa, 0)
+        if minor_kpa[row] <= 0 and not self.is_total:
             warnings.append(
                 "σ3′ is at or below zero at failure, so there is no friction angle. Check the pore pressure's zero."
             )
-        elif minor_kpa.min() <= 0:
+        elif minor_kpa.min() <= 0 and not self.is_total:
             warnings.append("σ3′ reaches zero during shear, so the stress ratio is meaningless there.")
         strain_pct, deviator_kpa = float(self.strain_pct[row]), float(self.deviator_kpa[row])
         return Failure(name, row, strain_pct, deviator_kpa, float(self.sigma3_eff_kpa[row]), warnings)
@@ -192,6 +215,10 @@ class ReducedTest:
 
     def undrained_shear(self, number: int | None, method: str) -> Shear:
         shear = self.shear(number)
+        if shear.is_total:
+            raise self.refuse(
+                f"{method} needs pore pressures, and this test is in total stress.", "The shear analysis serves it."
+            )
         if shear.kind != "undrained" or shear.sign < 0:
             what = "extension" if shear.sign < 0 else shear.kind
             serves = "cfs" if shear.kind == "CFS" else "shear"

@@ -1,10 +1,6 @@
 """How fast a specimen may be sheared, from its consolidation. These are the usual rules, not any standard's text."""
 
-from typing import Literal
-
-from store.plans._plan import Drains
-
-RateRule = Literal["t50", "t100"]
+from store.plans._plan import Drains, RateRule
 
 RULE_WORDS = {
     ("t50", False): "4 % in 10 × t50",

@@ -17,9 +17,9 @@ from store.plans._plan import Plan
 from store.runs._arrays import Columns
 from store.runs._description import Contact, Description
 from store.runs._entries import Reading
-from store.runs._events import Event
+from store.runs._events import Event, facts_of
 from store.runs._points import Point
-from store.runs._stage_events import Datum, StageStarted, StrainZeroed, Tare
+from store.runs._stage_events import Datum, ReadingWithdrawn, StageStarted, StrainZeroed, Tare
 
 CHANNEL_COLUMNS = Reading.__struct_fields__[1:]
 DERIVED_COLUMNS = (*CHANNEL_COLUMNS, "strain_pct", "deviator_kpa", "sigma1_eff_kpa", "volume_strain_pct")
@@ -72,6 +72,7 @@ class History:
             elif isinstance(fact, StrainZeroed) and self.reduction.contact.displacement_mm is None:
                 self._move_zero(fact.shift_mm * self.recalibration.ratios.displacement_mm)
             self.shapes.append(self.reduction.geometry.shape)
+        self._withdrawn_s = [fact.typed_s for fact in facts_of(events, ReadingWithdrawn)]
         self._starts_s = [span.datum.reading.time_s for span in self.spans]
 
     @property
@@ -174,6 +175,9 @@ class History:
                 rows = {name: values[start:end] for name, values in logged.items()}
                 for name, values in self._reduce_rows(span, rows).items():
                     derived[name][start:end] = values.round(_DECIMALS[name]) if is_rounded else values
+        if self._withdrawn_s:
+            is_withdrawn = np.isin(times_s.round(3), np.round(self._withdrawn_s, 3))
+            derived = {name: np.where(is_withdrawn, np.nan, values) for name, values in derived.items()}
         return derived
 
     def _reduce_rows(self, span: Span, rows: Columns) -> Columns:

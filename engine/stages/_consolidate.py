@@ -175,7 +175,9 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         report = report_consolidation(course[:, 0], course[:, 1], conditions.shape, test.plan.specimen.drains)
         report = None if state.drained_on_the_way else report
         test.update_shape(reading)
-        conditions.half_time_s = report.half_time_s if report else conditions.half_time_s
+        if report:
+            conditions.half_time_s, conditions.t90_s = report.half_time_s, report.t90_s
+            conditions.t50_s = report.t50_s or report.half_time_s
         text = f"{outflow_mm3 / 1000:.2f} mL drained; now {conditions.shape.describe()}."
         data = msgspec.structs.asdict(conditions.shape) | (msgspec.structs.asdict(report) if report else {})
         stress_kpa = state.stresses_kpa[state.step]
@@ -192,6 +194,11 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
     @property
     def goes_on_unattended(self) -> bool:
         return self.state.phase == "draining"
+
+    def take_back(self, typed_s: float, time_s: float) -> None:
+        since_s = self.elapsed_s(typed_s)
+        for course in (self.state.course, self.state.gauge_course):
+            course[:] = [each for each in course if each[0] < since_s]
 
     def leave(self, reading: Reading) -> None:
         if self.state.phase == "draining":

@@ -41,6 +41,8 @@ class Conditions(Geometry, kw_only=True):
     greatest_stress_kpa: float = 0.0
     points_taken: int = 0
     half_time_s: float | None = None
+    t50_s: float | None = None
+    t90_s: float | None = None
     notices: dict[str, str] = msgspec.field(default_factory=dict)
     rig: RigBehaviour | None = None
     lasting_flags: list[str] = msgspec.field(default_factory=list)
@@ -62,6 +64,7 @@ class LiveTest:
         self.is_wound_by_hand = self.is_typed or profile.is_manual("frame")
         self.stresses = Stresses()
         self.void_ratio_change_pct = 0.0
+        self._has_pore_gauge = profile.has_pore_gauge
         self.drain_offset_kpa: float | None = None
         self._logged_terms: tuple[float, bool, float | None] | None = None
         self.describe()
@@ -114,6 +117,7 @@ class LiveTest:
         strain_pct, deviator_kpa, sigma3_eff_kpa, volume_strain = reducer.reduce(reading, self.set_points.hanger_set_n)
         self.void_ratio_change_pct = reducer.void_ratio_change_pct(volume_strain)
         strain_pct = strain_pct if self.conditions.shear else math.nan
+        sigma3_eff_kpa = sigma3_eff_kpa if self._has_pore_gauge else math.nan
         self.stresses = Stresses(strain_pct, deviator_kpa, sigma3_eff_kpa + deviator_kpa, target_kpa)
         return self.stresses
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from engine.stages._anisotropic import AgeStage, AnisotropicStage, K0Stage
+from engine.stages._confine import ConfineStage
 from engine.stages._consolidate import ConsolidateStage
 from engine.stages._live_test import LiveTest
 from engine.stages._saturate import DockStage, SaturateStage
@@ -18,6 +19,7 @@ StageMaker = Callable[[StageSpec, LiveTest, float, object], Stage[Any, Any]]
 _MACHINES: dict[str, type[Stage[Any, Any]]] = {
     "saturate": SaturateStage,
     "dock": DockStage,
+    "confine": ConfineStage,
     "consolidate": ConsolidateStage,
     "unload": ConsolidateStage,
     "age": AgeStage,

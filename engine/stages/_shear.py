@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import msgspec
 
-from engine.stages._rate_advice import advise_on_rate
+from engine.stages._rate_advice import advise_on_rate, rate_from_consolidation
 from engine.stages._stage import Stage, StageState
 from engine.stages.control._bedding import Bedding, BeddingState
 from store._units import SPEED, format_quantity
@@ -18,6 +18,7 @@ from store.runs._stage_events import HoldEnded, HoldStarted, RateStep
 # q has peaked when a stretch of strain this long has raised its mean by less than this share.
 _PEAK_STRETCH_PCT, _PEAK_RISE = 0.25, 0.005
 _STRAIN_BETWEEN_TYPED_PCT = 0.1
+_QUICKEST_TYPING_S = 20.0
 _HELD_KPA = 0.5
 _LONGEST_TICK_S = 8.0
 
@@ -51,6 +52,7 @@ class ShearState(StrainingState, kw_only=True):
     held_kpa: float = 0.0
     from_strain_pct: float = 0.0
     cuts: int = 0
+    chosen_mm_per_s: float = 0.0
 
 
 Spec = TypeVar("Spec", Cfs, Compress, LowerCell, Hold, RateSteps)
@@ -96,18 +98,31 @@ class ShearStage(Stage[Spec, State]):
         pass
 
     @property
+    def _rate_mm_per_s(self) -> float:
+        """Zero where the frame follows a stress."""
+        return 0.0
+
+    @property
     def is_at_end_strain(self) -> bool:
         return self.test.stresses.strain_pct >= self.spec.end_strain_pct
 
     def straining(self, time_s: float, rate_mm_per_s: float, **details: str) -> Progress:
         if self.state.phase in ("", "docking"):
-            return Progress("docking", Timer("the piston to touch", self.elapsed_s(time_s)))
+            return Progress("docking", Timer("the piston to touch", self.elapsed_s(time_s)), details=details)
         progress = self.waiting(time_s, f"{self.spec.end_strain_pct:g} % strain", None, **details)
         left_mm = (
             (self.spec.end_strain_pct - self.test.stresses.strain_pct) / 100 * self.test.conditions.shape.height_mm
         )
         progress.timer.left_s = left_mm / rate_mm_per_s if rate_mm_per_s and left_mm > 0 else None
         return progress
+
+    def outlook(self, time_s: float) -> tuple[float, float | None]:
+        """By the strain, if the frame's rate is what sets it."""
+        strain_pct, rate_mm_per_s = self.test.stresses.strain_pct, self._rate_mm_per_s
+        if not (rate_mm_per_s and math.isfinite(strain_pct)):
+            return super().outlook(time_s)
+        left_s = self.time_for_strain_s(max(self.spec.end_strain_pct - strain_pct, 0.0), rate_mm_per_s)
+        return min(max(strain_pct / self.spec.end_strain_pct, 0.0), 1.0), left_s
 
     def time_for_strain_s(self, strain_pct: float, rate_mm_per_s: float) -> float:
         return strain_pct / 100 * self.test.conditions.shape.height_mm / rate_mm_per_s
@@ -119,13 +134,16 @@ class CompressStage(ShearStage[Compress, ShearState]):
     @property
     def _rate_mm_per_s(self) -> float:
         shear = self.test.conditions.shear
-        return self.spec.frame_rate_mm_per_s((shear.shape if shear else self.test.conditions.shape).height_mm)
+        height_mm = (shear.shape if shear else self.test.conditions.shape).height_mm
+        return self.spec.frame_rate_mm_per_s(height_mm) or self.state.chosen_mm_per_s
 
     def begin(self, reading: Reading) -> None:
         self.frame.run(self._rate_mm_per_s)
 
     def step(self, reading: Reading, step_s: float) -> None:
         spec = self.spec
+        if not self._rate_mm_per_s:
+            self.state.chosen_mm_per_s = rate_from_consolidation(self.test, spec, reading.time_s)
         if not self.ready(reading, step_s, drained=spec.drainage == "drained"):
             return
         self.frame.run(self._rate_mm_per_s)
@@ -140,8 +158,13 @@ class CompressStage(ShearStage[Compress, ShearState]):
         return self.straining(time_s, rate, Drain=self.spec.drainage, Rate=format_quantity(rate, SPEED, 3))
 
     def typing_interval_s(self, time_s: float) -> float:
-        usual_s = self.time_for_strain_s(_STRAIN_BETWEEN_TYPED_PCT, self._rate_mm_per_s)
-        return min(usual_s, self.spaced_typing_interval_s(time_s, math.inf)) if self.state.phase == "shearing" else 0.0
+        if self.state.phase != "shearing":
+            return 0.0
+        usual_s = max(self.time_for_strain_s(_STRAIN_BETWEEN_TYPED_PCT, self._rate_mm_per_s), _QUICKEST_TYPING_S)
+        return min(usual_s, self.spaced_typing_interval_s(time_s, math.inf))
+
+    def take_back(self, typed_s: float, time_s: float) -> None:
+        self.state.stretch = Stretch()
 
 
 class LowerCellStage(ShearStage[LowerCell, ShearState]):

@@ -73,6 +73,16 @@ class Stage(ABC, Generic[Spec, State]):
         timer = Timer(what, elapsed_s, length_s, left_s=None if length_s is None else max(length_s - elapsed_s, 0))
         return Progress(self.state.phase or "starting", timer, details=details)
 
+    def outlook(self, time_s: float) -> tuple[float, float | None]:
+        """The share of the stage that is done, and the time left of it; None where only the plan can guess that."""
+        timer = self.progress(time_s).timer
+        if timer.left_s is None or self.state.phase not in ("draining", "holding", "waiting"):
+            return 0.0, None
+        return timer.elapsed_s / (timer.elapsed_s + timer.left_s or 1.0), timer.left_s
+
+    def take_back(self, typed_s: float, time_s: float) -> None:
+        """The reading that was typed at `typed_s` was wrong, and the right one follows."""
+
     def observe(self, reading: Reading) -> Stresses:
         """Called first on every tick, whatever the run's state."""
         return self.test.measure(reading)

@@ -31,13 +31,9 @@ def check_profile(profile: RigProfile) -> None:
 
 
 def _description(device: DeviceSpec) -> object:
-    return (
-        device.registers
-        if isinstance(device, ModbusSpec)
-        else device.commands
-        if isinstance(device, TextSpec)
-        else None
-    )
+    if isinstance(device, ModbusSpec):
+        return device.registers
+    return device.commands if isinstance(device, TextSpec) else None
 
 
 def _identity(device: DeviceSpec) -> object:
@@ -119,16 +115,20 @@ def _check_controls(roles: Roles, profile: RigProfile) -> None:
         name = getattr(roles, role)
         if role == "valve" and name == HOLD_VOLUME:
             name, action = roles.back_control, "hold_volume"
-        if name != MANUAL and not _can(_device_for(role, name, profile), action):
+        if name not in (MANUAL, *(() if role == "frame" else (NONE,))) and not _can(
+            _device_for(role, name, profile), action
+        ):
             raise ClayhopError(f"The device '{name}' has no {action}.", 'Name another, or "manual".', f"roles.{role}")
-    if roles.cell_control == roles.back_control != MANUAL:
+    if (roles.cell_control == NONE) != (roles.cell == NONE):
+        raise ClayhopError("A cell pressure needs both a control and a gauge.", "Give both, or neither.", "roles.cell")
+    if roles.cell_control == roles.back_control and roles.cell_control not in (MANUAL, NONE):
         raise ClayhopError("One device cannot hold both pressures.", "Name another.", "roles.back_control")
 
 
 def _check_sensors(roles: Roles, profile: RigProfile) -> None:
     for channel in CHANNELS:
         source = getattr(roles, channel)
-        if source == MANUAL or (source == NONE and channel in ("back", "volume")):
+        if source == MANUAL or (source == NONE and channel not in ("load", "displacement")):
             continue
         name, _, quantity = source.partition(".")
         known = _quantities(_device_for(channel, name, profile))

@@ -143,6 +143,13 @@ class RigProfile(Table, frozen=True, kw_only=True):
         return self.roles is None or self.roles.volume != NONE
 
     @property
+    def has_pore_gauge(self) -> bool:
+        return self.roles is None or self.roles.pore != NONE
+
+    def lacks(self, *roles: str) -> bool:
+        return any(getattr(self.roles, role, "") == NONE for role in roles)
+
+    @property
     def has_back_gauge(self) -> bool:
         return self.roles is None or self.roles.back != NONE
 

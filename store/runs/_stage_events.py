@@ -95,6 +95,17 @@ class ShearStarted(Sized, frozen=True, tag="compression_started"):
     deviator_kpa: float
 
 
+class RateChosen(Fact, frozen=True, tag="rate_chosen"):
+    rate_mm_per_min: float
+    rule: str
+
+
+class ReadingWithdrawn(Fact, frozen=True, tag="reading_withdrawn"):
+    """The operator has corrected the typed reading of that time."""
+
+    typed_s: float
+
+
 class StrainZeroed(Fact, frozen=True, tag="strain_zeroed"):
     """`shift_mm` is in the terms of readings.csv."""
 

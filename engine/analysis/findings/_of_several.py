@@ -133,6 +133,11 @@ def envelope(records: Sequence[ReducedTest], options: Options) -> Finding:
         for record in records
         for number, shear in enumerate(record.shears or [record.shear()], 1)
     ]
+    totals = {shear.is_total for record in records for shear in record.shears}
+    if len(totals) > 1:
+        raise ClayhopError(
+            "Tests in total and in effective stress have no common envelope.", "Compare each kind apart."
+        )
     if len(failures) < 2 and not options.through_origin:
         raise ClayhopError(
             "One circle has no envelope.", "Add a test at another stress, or ask for the line through the origin."
@@ -156,6 +161,7 @@ def envelope(records: Sequence[ReducedTest], options: Options) -> Finding:
         not options.through_origin and np.ptp(centres_kpa) < 0.2 * max(centres_kpa)
     )
     how = " through the origin, which gives β" if options.through_origin else ""
+    warnings += ["These tests are in total stress, and so are c, φ and σ3."] if True in totals else []
     drawn = [*(mohr_circle(*pair) for pair in stresses_kpa), tangent(cohesion_kpa, phi_deg, max(centres_kpa))]
     return Finding(
         f"Least squares on t against s′{how}, with failure by {failures[0][1].criterion}.",

@@ -41,9 +41,34 @@ def _rows_at(shear: Shear, strains_pct: tuple[float, ...]) -> list[int]:
     return [row for row in dict.fromkeys(rows) if row < len(reached_pct)]
 
 
+def _total_stress_test(shear: Shear, failure: Failure, options: Options) -> Finding:
+    values: dict[str, Value] = {
+        "drainage": shear.kind,
+        "failure_by": failure.criterion,
+        "strain_pct": failure.strain_pct,
+        "deviator_kpa": failure.deviator_kpa,
+        "cell_kpa": failure.sigma3_eff_kpa,
+        "undrained_strength_kpa": failure.deviator_kpa / 2,
+        "unconfined_strength_kpa": math.nan if failure.sigma3_eff_kpa else failure.deviator_kpa,
+        "secant_modulus_kpa": shear.modulus_kpa(0, (failure.deviator_kpa - shear.deviator_kpa[0]) / 2),
+    }
+    return Finding(
+        f"In total stress, at failure by {failure.criterion}. cu is half of q, and qu is q with no cell pressure.",
+        values,
+        [
+            {"strain_pct": float(shear.strain_pct[row]), "deviator_kpa": float(shear.deviator_kpa[row])}
+            for row in _rows_at(shear, options.strains_pct)
+        ],
+        [Plot("strain_pct", "deviator_kpa", [line("", shear.strain_pct, shear.deviator_kpa)])],
+        failure.warnings,
+    )
+
+
 def shear_test(record: ReducedTest, options: Options) -> Finding:
     shear = record.shear(options.shear)
     failure = shear.failure(options.criterion, options.strain_pct)
+    if shear.is_total:
+        return _total_stress_test(shear, failure, options)
     deviator_kpa, sigma3_kpa, strain_pct = shear.deviator_kpa, shear.sigma3_eff_kpa, shear.strain_pct
     columns = {
         "strain_pct": strain_pct,

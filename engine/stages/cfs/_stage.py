@@ -35,6 +35,7 @@ class CfsState(StrainingState, kw_only=True):
     visit: Visit | None = None
     first: Point | None = None
     first_taken_s: float = 0.0
+    last_taken_s: float = 0.0
     retakes: int = 0
     hops: int = 0
     accepted: list[int] = msgspec.field(default_factory=list)
@@ -64,6 +65,21 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         gauge_kpa = reading.back_kpa - self.test.rig.pore_trim.applied_kpa
         logged = self.test.as_logged(msgspec.structs.replace(reading, back_kpa=gauge_kpa, pore_kpa=reading.back_kpa))
         return round(logged.pore_kpa - logged.back_kpa, 3)
+
+    @property
+    def _rate_mm_per_s(self) -> float:
+        return self.spec.rate_mm_per_s
+
+    def take_back(self, typed_s: float, time_s: float) -> None:
+        state = self.state
+        if visit := state.visit:
+            visit.samples = [sample for sample in visit.samples if sample[TIME] < typed_s]
+            visit.readings = [reading for reading in visit.readings if reading.time_s < typed_s]
+            visit.before = [sample for sample in visit.before if sample[TIME] < typed_s]
+            visit.hop = visit.hop if visit.hop and visit.hop.arrived_index < len(visit.samples) else None
+        if state.accepted and state.last_taken_s >= typed_s:
+            state.first, state.last_taken_s = None, 0.0
+            self._discard(state.accepted[-1], time_s, "with its mistyped reading")
 
     def leave(self, reading: Reading) -> None:
         super().leave(reading)
@@ -233,6 +249,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             reading=self.test.as_logged(mean),
         )
         state.accepted.append(point.number)
+        state.last_taken_s = time_s
         text = (
             f"Point {point.number} on the {self._name(visit.curve)} curve: q {deviator_kpa:.1f} kPa "
             f"at {strain_pct:.3f} %{''.join(f', {flag}' for flag in flags)}."
