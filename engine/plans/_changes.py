@@ -1,15 +1,19 @@
 """Changes to the plan of a live run."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 from msgspec.structs import replace
 
+from engine.plans._check import check_plan
 from store._errors import ClayhopError
 from store._schema import decode_table, encode_table
 from store._toml import parse_document
-from store._units import PRESSURE, STRAIN, TIME, parse_quantity
+from store._units import PRESSURE, STRAIN, TIME, format_duration, parse_quantity, split_unit_suffix
 from store.plans._plan import Cfs, Compress, Plan, StageSpec, stage_kind
+from store.profiles._profile import RigProfile
+from store.runs._entries import Status
 
 # What an extension adds to, for a stage that has it.
 _EXTENSIBLE = (
@@ -38,7 +42,7 @@ def extended_plan(plan: Plan, index: int, amount: str) -> Plan:
 def editable_while_running(stage: StageSpec) -> tuple[str, ...]:
     if isinstance(stage, Cfs):
         return "rate", "timing", "shortest_wait_down", "shortest_wait_up", "longest_wait", "between_points"
-    return ("rate", "strain_rate") if isinstance(stage, Compress) else ()
+    return ("rate", "strain_rate", "rate_rule") if isinstance(stage, Compress) else ()
 
 
 def edited_plan(plan: Plan, index: int, text: str) -> Plan:
@@ -52,7 +56,7 @@ def edited_plan(plan: Plan, index: int, text: str) -> Plan:
 
     open_keys = editable_while_running(plan.stages[index])
     if settled_part(new) != settled_part(plan):
-        own = ", and its own rate and timers," * bool(open_keys)
+        own = ", and its own rate and timers," if open_keys else ""
         raise ClayhopError(
             f"Only the stages after stage {index + 1}{own} can be edited.", "Start again from the run's present plan."
         )
@@ -61,12 +65,61 @@ def edited_plan(plan: Plan, index: int, text: str) -> Plan:
     return new
 
 
-def describe_changes(old: Plan, new: Plan) -> str:
-    """Enough to put the old plan back."""
-    changes = []
+def _changes(old: Plan, new: Plan) -> Iterator[tuple[int, str, object, object]]:
+    """Each stage's number, a key, and its values before and after."""
     nothing: dict[str, object] = {}
     pairs = itertools.zip_longest(map(encode_table, old.stages), map(encode_table, new.stages), fillvalue=nothing)
     for number, (before, after) in enumerate(pairs, 1):
-        keys = [key for key in before | after if before.get(key) != after.get(key)]
-        changes += [f"stage {number} {key}: {before.get(key, 'none')} → {after.get(key, 'none')}" for key in keys]
+        for key in before | after:
+            if before.get(key) != after.get(key):
+                yield number, key, before.get(key, "none"), after.get(key, "none")
+
+
+def describe_changes(old: Plan, new: Plan) -> str:
+    """Enough to put the old plan back."""
+    changes = (f"stage {number} {key}: {before} → {after}" for number, key, before, after in _changes(old, new))
     return f"Plan changed: {'; '.join(changes)}."
+
+
+def _ratio(old: StageSpec, new: StageSpec, key: str) -> str:
+    name = next(name for name in new.__struct_fields__ if split_unit_suffix(name)[0] == key)
+    before, after = getattr(old, name), getattr(new, name)
+    return f" (×{after / before:.3g})" if isinstance(before, float) and isinstance(after, float) and before else ""
+
+
+def review_of_change(old: Plan, new: Plan, profile: RigProfile, index: int) -> list[str]:
+    """What an operator is shown before a live plan is changed, from stage `index` on. Raises if it cannot be."""
+    before, after = check_plan(old, profile), check_plan(new, profile)
+    if after.errors:
+        raise after.errors[0]
+    if list(map(stage_kind, old.stages)) == list(map(stage_kind, new.stages)):
+        lines = [
+            f"Stage {number} {key}: {was} → {now}{_ratio(old.stages[number - 1], new.stages[number - 1], key)}"
+            for number, key, was, now in _changes(old, new)
+        ]
+    else:
+        lines = [
+            f"{words}: {', '.join(map(stage_kind, plan.stages[index:]))}"
+            for words, plan in (("Stages were", old), ("They become", new))
+        ]
+        lines += [
+            f"Stage {number}: {', '.join(f'{key} {value}' for key, value in encode_table(stage).items())}"
+            for number, stage in enumerate(new.stages[index:], index + 1)
+            if stage not in old.stages
+        ]
+    was_s, now_s = (sum(stage.duration_s for stage in check.stages[index:]) for check in (before, after))
+    lines.append(
+        f"From the start of stage {index + 1}, it takes up to {format_duration(now_s)}, not {format_duration(was_s)}."
+    )
+    return [*lines, *(f"Warning: {warning}" for warning in after.warnings)]
+
+
+def review_of_skip(plan: Plan, profile: RigProfile, status: Status) -> list[str]:
+    check, number = check_plan(plan, profile), status.stage_number
+    later_s = sum(stage.duration_s for stage in check.stages[number:])
+    done = "" if status.stage_share is None else f", {status.stage_share:.0%} done"
+    then = f"Then comes {stage_kind(plan.stages[number])}" if plan.stages[number:] else "Then the run is finished"
+    lines = [f"Stage {number}, {status.stage}, ends now{done}. It cannot be gone back to.", f"{then}."]
+    if status.left_s is not None:
+        lines.append(f"What is left takes up to {format_duration(later_s)}, not {format_duration(status.left_s)}.")
+    return [*lines, *(f"Warning: {warning}" for warning in check.warnings)]

@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
+from engine.analysis._shear_rate import fastest_strain_rate_pct_per_s
 from engine.stages.cfs._pace import pace_of_visit
 from engine.stages.control._pressures import SEATING_STRESS_KPA
 from store._errors import ClayhopError
@@ -15,7 +16,9 @@ from store.plans._plan import (
     Anisotropic,
     Cfs,
     Compress,
+    Confine,
     Consolidate,
+    Dock,
     Hold,
     LowerCell,
     Plan,
@@ -32,6 +35,7 @@ _TAKE_DOWN_MM = 2.5
 # Guesses for the preview: the share of its height that a specimen loses in consolidation, and its strength.
 _ISOTROPIC_SETTLEMENT, _LOADED_SETTLEMENT = 0.03, 0.10
 _UNDRAINED_Q_PER_STRESS, _DRAINED_Q_PER_STRESS, _K0_Q_PER_STRESS = 1.0, 3.0, 1.2
+_TOTAL_STRESS_Q_KPA, _GUESSED_T50_S = 300.0, 600.0
 
 
 @dataclass(frozen=True)
@@ -73,13 +77,48 @@ class _Walk:
         self._check_rate("rate", plan.seating.rate_mm_per_s)
         if plan.seating.load_n >= self._limits.max_load_n:
             self._refuse("load", "It is beyond the rig's max_load.", "Give a few newtons.")
-        if not profile.has_volume:
+        if not (profile.has_volume or plan.is_total_stress):
             self._warn("The rig measures no volume, so the specimen's size is not corrected for drainage.")
         for number, stage in enumerate(plan.stages, 1):
             self._key = f"stages[{number}]"
+            self._check_fit(stage)
+            was_kpa = self._greatest_kpa
             self._preview(
                 stage, self._walk_shear(stage) if isinstance(stage, SHEARING) else self._walk_before_shear(stage)
             )
+            stress_kpa, past_kpa = max(self._greatest_kpa, *self._levels_kpa, 0.0), plan.specimen.preconsolidation_kpa
+            if (
+                past_kpa
+                and was_kpa <= past_kpa < stress_kpa
+                and not any("estimated" in each for each in self.check.warnings)
+            ):
+                self._warn(
+                    f"Stage {number} takes the specimen to {stress_kpa:.0f} kPa, past its estimated preconsolidation "
+                    f"stress of {past_kpa:.0f} kPa. That cannot be undone."
+                )
+
+    def _check_fit(self, stage: StageSpec) -> None:
+        """A test in total stress never opens the drain, and any other needs a rig that can."""
+        stays_shut = isinstance(stage, Confine | Dock | TakeDown) or getattr(stage, "drainage", "") == "undrained"
+        if self._plan.is_total_stress and not stays_shut:
+            self._refuse(
+                "kind", "With a confine stage, the test is in total stress.", "Keep it undrained, or consolidate."
+            )
+        elif not stays_shut and self._profile.lacks("back_control", "pore", "cell_control"):
+            self._refuse(
+                "kind", "The rig has no back pressure or no pore gauge.", "It can run the uu and ucs templates."
+            )
+
+    def _confine(self, stage: Confine) -> float:
+        cell_kpa, most_kpa = stage.cell_pressure_kpa, self._limits.max_cell_pressure_kpa
+        if cell_kpa and self._profile.lacks("cell_control"):
+            self._refuse("cell_pressure", "The rig has no cell pressure.", "Give 0 kPa, for an unconfined test.")
+        elif cell_kpa >= most_kpa:
+            self._refuse(
+                "cell_pressure", f"{cell_kpa:.0f} kPa is beyond the rig.", f"Keep it below {most_kpa:.0f} kPa."
+            )
+        self._stress_kpa, self._is_docked = cell_kpa, False
+        return stage.duration_s + cell_kpa / self._profile.apparatus.pressure_rate_kpa_per_s
 
     def _refuse(self, name: str, cause: str, mend: str) -> None:
         self.check.errors.append(ClayhopError(cause, mend, f"{self._key}.{name}"))
@@ -140,8 +179,10 @@ class _Walk:
         return abs(self._back_kpa + stress_kpa - old_cell_kpa) / self._profile.apparatus.pressure_rate_kpa_per_s
 
     def _need_stress(self) -> None:
-        if not self._stress_kpa:
-            self._refuse("kind", "The specimen is under no stress yet.", "Put a consolidate stage before it.")
+        if not (self._stress_kpa or any(isinstance(each.stage, Confine) for each in self.check.stages)):
+            self._refuse(
+                "kind", "The specimen is under no stress yet.", "Put a consolidate or confine stage before it."
+            )
             self._stress_kpa = self._greatest_kpa = SEATING_STRESS_KPA
 
     def _need_volume(self, name: str) -> None:
@@ -182,6 +223,8 @@ class _Walk:
                 return sum(stage.duration_s + self._press(kpa, stage.back_pressure_kpa, own) for kpa, own in steps)
             case Anisotropic() | K0():
                 return self._walk_loaded(stage)
+            case Confine():
+                return self._confine(stage)
             case TakeDown():
                 return self._walk_take_down(stage)
             case Age():
@@ -232,6 +275,7 @@ class _Walk:
         strength_kpa = (
             self._stress_kpa * _DRAINED_Q_PER_STRESS if is_drained else self._greatest_kpa * _UNDRAINED_Q_PER_STRESS
         )
+        strength_kpa = _TOTAL_STRESS_Q_KPA if self._plan.is_total_stress else strength_kpa
         if isinstance(stage, Hold):
             self._deviator_kpa = stage.deviator_kpa or self._deviator_kpa
             if not self._deviator_kpa:
@@ -254,6 +298,8 @@ class _Walk:
                         "rate", "It needs either rate or strain_rate.", 'Give one, like strain_rate = "2 %/h".'
                     )
                     return duration_s
+                if not stage.frame_rate_mm_per_s(height_mm):
+                    return duration_s + shortening_mm / height_mm * 100 / self._guess_rate_pct_per_s(stage)
                 self._check_rate("rate" if stage.rate_mm_per_s else "strain_rate", stage.frame_rate_mm_per_s(height_mm))
                 return duration_s + shortening_mm / stage.frame_rate_mm_per_s(height_mm)
             case LowerCell():
@@ -264,6 +310,13 @@ class _Walk:
                 self._check_rate("cuts", stage.rate_mm_per_s / stage.factor**stage.cuts)
                 rates = (stage.rate_mm_per_s / stage.factor**cut for cut in range(stage.cuts + 1))
                 return duration_s + sum(min(stage.longest_step_s, shortening_mm / rate) for rate in rates)
+
+    def _guess_rate_pct_per_s(self, stage: Compress) -> float:
+        self._need_volume("rate")
+        if not any(isinstance(each.stage, Consolidate) for each in self.check.stages):
+            self._refuse("rate", "No isotropic consolidation comes before it, to give a t50.", "Give a rate.")
+        drains, is_drained = self._plan.specimen.drains, stage.drainage == "drained"
+        return fastest_strain_rate_pct_per_s(_GUESSED_T50_S, None, drains, is_drained=is_drained, rule=stage.rate_rule)
 
     def _check_levels(self, stage: Cfs) -> None:
         levels_kpa, stress_kpa = stage.levels_kpa, self._greatest_kpa

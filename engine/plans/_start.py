@@ -1,7 +1,7 @@
 """Where a new run starts from, on a rig that may still hold the pressures of the last."""
 
 from engine.stages.control._pressures import SEATING_STRESS_KPA
-from store.plans._plan import Plan, TakeDown
+from store.plans._plan import Confine, Plan, TakeDown
 from store.runs._entries import Reading
 
 # A gauge's zero, or the head of water in the lines, is no test's pressure.
@@ -21,5 +21,7 @@ def starting_pressures_kpa(plan: Plan, found: Reading) -> tuple[float, float]:
     first, cell_kpa, back_kpa = plan.stages[0], max(found.cell_kpa, 0.0), max(found.back_kpa, 0.0)
     if isinstance(first, TakeDown) or not is_under_pressure(cell_kpa, back_kpa):
         return cell_kpa, back_kpa
+    if isinstance(first, Confine):
+        return min(cell_kpa, first.cell_pressure_kpa), 0.0
     back_kpa = min(back_kpa, getattr(first, "back_pressure_kpa", None) or 0.0)
     return back_kpa + SEATING_STRESS_KPA, back_kpa

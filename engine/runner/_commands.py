@@ -15,6 +15,7 @@ from store.plans._plan import Plan, TakeDown
 from store.runs._commands import Command
 from store.runs._entries import LIVE_STATES
 from store.runs._events import Answer, Event, Noted, Obeyed, PlanChanged, Refused
+from store.runs._stage_events import ReadingWithdrawn
 
 # Any command that is not listed is allowed in every live state.
 _ALLOWED_WHILE = {
@@ -63,6 +64,8 @@ class CommandHandler:
                 if not self._rig.manual:
                     raise ClayhopError("This rig has no manual role.")
                 return self._rig.manual.enter(command.values, command.text)
+            case "correct":
+                return self._correct(command.values)
             case "pause":
                 sequencer.halt("paused")
                 return "Paused: the frame is stopped and the pressures are held."
@@ -85,6 +88,19 @@ class CommandHandler:
             case "edit":
                 return self._change_plan(edited_plan(plan, index, command.text))
         return sequencer.stage.act(command.action, sequencer.time_s)
+
+    def _correct(self, values: dict[str, float]) -> str:
+        sequencer, latest = self._sequencer, self._sequencer.senses.reading
+        if not (self._rig.manual and latest and values and sequencer.test.is_typed):
+            raise ClayhopError("There is no typed reading to correct.")
+        if (datum := sequencer.test.conditions.at) and datum.time_s >= latest.time_s:
+            raise ClayhopError(
+                "A stage has counted from that reading.", "Type a new one, and amend the contact afterwards."
+            )
+        text = self._rig.manual.enter(values, "")
+        sequencer.stage.take_back(latest.time_s, sequencer.time_s)
+        sequencer.test.log(sequencer.time_s, ReadingWithdrawn(latest.time_s), "The latest typed reading is withdrawn.")
+        return f"Corrected. {text}"
 
     def _resume(self, cannot_resume: str) -> str:
         if cannot_resume:

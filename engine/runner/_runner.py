@@ -5,6 +5,7 @@ import os
 import time
 import traceback
 
+from engine.plans._check import check_plan
 from engine.runner._alarms import Alarms
 from engine.runner._amending import AmendmentWatch
 from engine.runner._commands import CommandHandler
@@ -18,6 +19,7 @@ from rig._roles import calibrate
 from store._errors import ClayhopError
 from store._stamps import now_utc
 from store._units import format_duration
+from store.plans._plan import Plan
 from store.runs._commands import Command, collect_commands
 from store.runs._entries import Status
 from store.runs._events import ClockStepped, FileRestored, Interrupted, Restarted
@@ -58,6 +60,7 @@ class Runner:
         self._alarms = Alarms(self._profile.alarms.command, keeper.path.name)
         self._attend_at_s = self._commit_at_s = self._checkpoint_at_s = 0.0
         self._wall_offset_s = time.time() - uptime_s()
+        self._previewed: tuple[Plan | None, list[float]] = None, []
         self.leave_because = ""
         if saved:
             gap_s = max(0.0, saved.moment.run_time_now_s() - (saved.moment.run_s if waits else left_s))
@@ -183,7 +186,15 @@ class Runner:
         progress = sequencer.stage.progress(sequencer.time_s)
         if sequencer.interlock and sequencer.interlock.on_the_way:
             progress.timer.waiting_for = "the pressures to ramp"
+        plan, wanted = sequencer.test.plan, sequencer.test.set_points
+        if self._previewed[0] is not plan:
+            self._previewed = plan, [stage.duration_s for stage in check_plan(plan, self._profile).stages]
+        own_s, *later_s = self._previewed[1][sequencer.stage_index :]
+        share, left_s = sequencer.stage.outlook(sequencer.time_s)
         return Status(
+            set_points_kpa=(wanted.cell_set_kpa, wanted.back_set_kpa),
+            stage_share=None if left_s is None else share,
+            left_s=sum(later_s, own_s if left_s is None else left_s),
             state=sequencer.state,
             pid=os.getpid(),
             stage=sequencer.stage_kind,

@@ -23,6 +23,7 @@ Action = Literal[
     "note",
     "acknowledge",
     "enter",
+    "correct",
     "skip",
     "extend",
     "edit",
@@ -80,7 +81,7 @@ def _drop_command(folder: RunFolder, action: Action, text: str, values: dict[str
 
 def send_command(folder: RunFolder, action: Action, text: str = "", values: dict[str, float] | None = None) -> str:
     """Waits for the runner's answer and returns it. Raises if it refuses."""
-    _require_runner(folder)
+    require_runner(folder)
     log = EventFollower(folder.events_path)
     command_id = _drop_command(folder, action, text, values or {})
     deadline_s = time.monotonic() + STALE_AFTER_S + 2
@@ -92,12 +93,12 @@ def send_command(folder: RunFolder, action: Action, text: str = "", values: dict
                     raise ClayhopError(event.text)
                 return event.text
         if not alive:
-            _require_runner(folder)
+            require_runner(folder)
         time.sleep(_POLL_S)
     raise ClayhopError("The runner did not answer.", f"Check the run's status, and {folder.runner_log_path}.")
 
 
-def _require_runner(folder: RunFolder) -> None:
+def require_runner(folder: RunFolder) -> None:
     state = folder.read_status().state
     if state == "interrupted":
         raise ClayhopError("The run is interrupted: it has no runner.", "Resume it first.")

@@ -47,7 +47,7 @@ class Progress(msgspec.Struct):
 
 
 class Status(msgspec.Struct, kw_only=True):
-    """What a runner last published."""
+    """What a runner last published. `left_s` is of the whole plan. `set_points_kpa` are cell and back."""
 
     state: RunState
     pid: int | None = None
@@ -65,6 +65,23 @@ class Status(msgspec.Struct, kw_only=True):
     reading_due_in_s: float | None = None
     progress: Progress | None = None
     latest: dict[str, float | None] = {}
+    set_points_kpa: tuple[float, float] = (0.0, 0.0)
+    stage_share: float | None = None
+    left_s: float | None = None
+
+    @property
+    def need(self) -> str:
+        """Why it needs an operator; empty if it does not."""
+        if self.state == "faulted":
+            return self.fault
+        if self.state == "interrupted":
+            return "It has no runner."
+        if self.state == "paused":
+            return f"The {self.refilling} pump is being refilled." if self.refilling else "It is paused."
+        if self.state != "running":
+            return ""
+        is_due = self.reading_due_in_s is not None and self.reading_due_in_s <= 0
+        return " ".join(self.instructions) or ("A reading is due." if is_due else "")
 
     def value(self, column: str) -> float:
         value = self.latest.get(column)
