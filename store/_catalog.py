@@ -17,7 +17,7 @@ from store._errors import ClayhopError, NewerFormatError, describe_os_error, sug
 from store._files import replace_file, share_like, sync_folder
 from store._schema import Table
 from store._toml import documents_in, dump_document
-from store.runs._entries import LIVE_STATES
+from store.runs._entries import LIVE_STATES, Status
 from store.runs._event_log import encode_event
 from store.runs._events import Event
 from store.runs._folder import EVENTS_FILE, MANIFEST_FILE, READINGS_FILE, RunFolder
@@ -35,6 +35,11 @@ class Listing:
     state: str
     manifest: Manifest | None = None
     problem: str = ""
+    status: Status | None = None
+
+    @property
+    def need(self) -> str:
+        return self.status.need if self.status else ""
 
     @property
     def is_sample(self) -> bool:
@@ -45,12 +50,16 @@ class Listing:
         return self.state in LIVE_STATES
 
 
-def describe_run(folder: RunFolder) -> Listing:
+def describe_run(folder: RunFolder, manifest: Manifest | None = None) -> Listing:
+    """With a `manifest` that is known to be up to date, only the status is read."""
     try:
-        manifest = folder.read_manifest()
-        folder.check_logs()
-        state = manifest.outcome.state if manifest.outcome else folder.read_status().state
-        return Listing(folder, state, manifest)
+        if not manifest:
+            manifest = folder.read_manifest()
+            folder.check_logs()
+        if manifest.outcome:
+            return Listing(folder, manifest.outcome.state, manifest)
+        status = folder.read_status(manifest) if folder.has_runner() else folder.read_status()
+        return Listing(folder, status.state, manifest, status=status)
     except NewerFormatError as error:
         return Listing(folder, "too new", problem=str(error))
     except ClayhopError as error:
@@ -82,7 +91,7 @@ class Store:
     def __init__(self, root: Path | None = None) -> None:
         self.root = (root or Path(os.environ.get("CLAYHOP_RUNS") or "~/clayhop-runs")).expanduser().absolute()
         share_like(self.root)
-        self._ended: dict[Path, tuple[tuple[int, ...], Listing]] = {}
+        self._known: dict[Path, tuple[tuple[int, ...], Listing]] = {}
 
     def unfinished_run_on(self, rig_name: str) -> Listing | None:
         """Its specimen is still in the cell, even if it has no runner."""
@@ -130,16 +139,18 @@ class Store:
         return in_list_order([self._describe(self._folder(path)) for path in paths])
 
     def _describe(self, folder: RunFolder) -> Listing:
-        """A run that has ended is read again only if its folder or its manifest changes."""
+        """A manifest is read again only if it changes, or the folder of a run that has ended does."""
         try:
             stamp = tuple(path.stat().st_ctime_ns for path in (folder.path, folder.path / MANIFEST_FILE))
         except OSError:
             return describe_run(folder)
-        known_stamp, listing = self._ended.get(folder.path, (None, None))
-        if not listing or known_stamp != stamp:
+        known_stamp, listing = self._known.get(folder.path, (None, None))
+        if listing and known_stamp and listing.is_live and known_stamp[1] == stamp[1]:
+            listing = describe_run(folder, listing.manifest)
+        elif not listing or known_stamp != stamp or listing.status:
             listing = describe_run(folder)
-            if listing.manifest and listing.manifest.outcome:
-                self._ended[folder.path] = stamp, listing
+        if listing.manifest:
+            self._known[folder.path] = stamp, listing
         return listing
 
     def find(self, name_or_path: str) -> RunFolder:
@@ -193,10 +204,14 @@ class Store:
 
 
 def in_list_order(listings: list[Listing]) -> list[Listing]:
-    """Live runs first, then the newest, then the samples."""
+    """Runs that need an operator first, then live ones, then the newest, then the samples."""
     own = sorted(
         (listing for listing in listings if not listing.is_sample),
-        key=lambda listing: (listing.is_live, listing.manifest.created if listing.manifest else "~"),
+        key=lambda listing: (
+            bool(listing.need),
+            listing.is_live,
+            listing.manifest.created if listing.manifest else "~",
+        ),
         reverse=True,
     )
     return own + [listing for listing in listings if listing.is_sample]

@@ -43,6 +43,8 @@ _NAMES = {
     "share_of_peak": "q/q_max",
     "obliquity": "αm",
     "strain_at_i_m": "strain at I_m",
+    "undrained_strength": "cu",
+    "unconfined_strength": "qu",
     "rate_mm_per_min": "rate (mm/min)",
 }
 

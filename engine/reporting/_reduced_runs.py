@@ -41,7 +41,10 @@ def _kind(run: RunResults, rows: Columns) -> ShearKind:
 
 def shears_of(run: RunResults, columns: Columns | None = None) -> list[Shear]:
     columns = columns or run.readings()
-    known = np.isfinite(columns["strain_pct"] + columns["deviator_kpa"] + columns["sigma1_eff_kpa"])
+    is_total = bool(run.manifest.plan and run.manifest.plan.is_total_stress)
+    known = np.isfinite(
+        columns["strain_pct"] + columns["deviator_kpa"] + columns["cell_kpa" if is_total else "sigma1_eff_kpa"]
+    )
     starts = of_kind(run.events, ShearStarted)
     pieces = [] if run.manifest.plan else [known]
     for start, end_s in zip(starts, [*(event.time_s for event in starts[1:]), math.inf], strict=False):
@@ -49,12 +52,13 @@ def shears_of(run: RunResults, columns: Columns | None = None) -> list[Shear]:
         stops_s = [
             event.time_s
             for event in of_kind(run.events, StageStarted)
-            if event.time_s > start.time_s and event.fact.stage_kind in ("consolidate", "unload", "take_down")
+            if event.time_s > start.time_s
+            and event.fact.stage_kind in ("consolidate", "unload", "take_down", "confine")
         ]
         within = (columns["time_s"] >= start.time_s) & (columns["time_s"] <= min([end_s, *stops_s]))
         pieces.append(known & within)
     shears = ({name: values[rows] for name, values in columns.items()} for rows in pieces if rows.sum() > 1)
-    return [Shear.of(_kind(run, rows), rows) for rows in shears]
+    return [Shear.of(_kind(run, rows), rows, is_total=is_total) for rows in shears]
 
 
 def _consolidation(run: RunResults) -> Consolidated | None:

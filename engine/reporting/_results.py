@@ -35,6 +35,7 @@ from store.runs._stage_events import (
     DrainageOpened,
     HoldStarted,
     Hopped,
+    ReadingWithdrawn,
     ShearStarted,
     StageEnded,
     StageStarted,
@@ -44,7 +45,7 @@ from store.runs._stage_events import (
 Method = Literal["curves", "lag"]
 METHOD_LABELS = {"curves": "curves", "lag": "lag (checked on simulation only)"}
 _BEGINNINGS = (StageStarted, DrainageOpened, HoldStarted)
-_CHANGE_THE_ROWS = (Datum, StrainZeroed, Amended, AmendmentUndone, PlanChanged)
+_CHANGE_THE_ROWS = (Datum, StrainZeroed, ReadingWithdrawn, Amended, AmendmentUndone, PlanChanged)
 
 
 class Analysis:

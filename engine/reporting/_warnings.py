@@ -3,6 +3,7 @@
 import collections
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -67,7 +68,10 @@ def _of_rate(run: RunResults, shear: Shear) -> Iterator[str]:
     if not (step and step.half_time_s and run.specimen) or shear.kind not in ("drained", "undrained"):
         return
     t50_s, row = step.t50_s or step.half_time_s, shear.failure().row
-    most = fastest_strain_rate_pct_per_s(t50_s, step.t90_s, run.specimen.drains, is_drained=shear.kind == "drained")
+    by_rule = partial(
+        fastest_strain_rate_pct_per_s, t50_s, step.t90_s, run.specimen.drains, is_drained=shear.kind == "drained"
+    )
+    most = max(by_rule(rule="t50"), by_rule(rule="t100"))
     rate = abs(shear.strain_pct[row] - shear.strain_pct[0]) / (shear.time_s[row] - shear.time_s[0] or math.inf)
     if rate > _RATE_SLACK * most:
         harm = "it may not have been drained" if shear.kind == "drained" else "its pore pressures may mean little"
