@@ -9,6 +9,7 @@ from textual.binding import Binding, BindingType
 from store._catalog import Store
 from store.runs._folder import RunFolder
 from tui._preferences import Preferences
+from tui._terminal import SturdyDriver
 from tui.screens._home import HomeScreen
 
 
@@ -19,7 +20,7 @@ class ClayhopApp(App[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c", "quit", show=False, priority=True)]
 
     def __init__(self, store: Store, first_run: RunFolder | None = None) -> None:
-        super().__init__()
+        super().__init__(driver_class=SturdyDriver)
         # Every frame of an animation would cross the SSH link.
         self.animation_level = "none"
         blocks = os.environ.get("CLAYHOP_CHARTS", "blocks" if os.environ.get("TERM") == "linux" else "")

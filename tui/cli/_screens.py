@@ -1,5 +1,6 @@
 """Commands that open the terminal application."""
 
+import os
 import sys
 
 from store._catalog import Store
@@ -21,9 +22,15 @@ def _show(store: Store, folder: RunFolder | None) -> int:
 
     app = ClayhopApp(store, folder)
     app.run()
-    for listing in store.list_runs():
-        if listing.is_live:
-            tell(f"{listing.folder.name} goes on ({listing.state}); `clayhop` shows it again.")
+    try:
+        if app.return_code == 1:
+            tell("The screens have crashed, but the runs go on. `clayhop` opens the screens again.")
+        for listing in store.list_runs():
+            if listing.is_live:
+                tell(f"{listing.folder.name} goes on ({listing.state}); `clayhop` shows it again.")
+    except OSError:
+        # The terminal has gone, and Python would try once more to write to it.
+        os._exit(app.return_code or 1)
     return app.return_code or 0
 
 

@@ -1,0 +1,109 @@
+"""Textual's terminal driver, made to survive bad bytes and to end when its terminal does."""
+
+import asyncio
+import codecs
+import contextlib
+import os
+import re
+import select
+import signal
+import threading
+from typing import Any, TextIO
+
+from textual import events
+from textual._xterm_parser import XTermParser
+from textual.drivers.linux_driver import LinuxDriver
+from textual.message import Message
+
+import store._files  # noqa: F401 (it registers the "latin" way with bytes that are not UTF-8)
+from tui._keys import KeyQueue
+
+# An old-style mouse report has three raw bytes, which from column 96 on are not UTF-8.
+_OLD_MOUSE_REPORT, _PART_OF_ONE = re.compile(rb"\x1b\[M...", re.DOTALL), re.compile(rb"\x1b\[M.{0,2}\Z", re.DOTALL)
+_POLL_S = 0.1
+# Time enough for a jog to stop its frame.
+_LEAVING_S = 8.0
+
+
+class _Output:
+    """Textual's writer must outlive the terminal, or the application would wait for it for ever."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+
+    def write(self, text: str) -> None:
+        with contextlib.suppress(OSError):
+            self._file.write(text)
+
+    def flush(self) -> None:
+        with contextlib.suppress(OSError):
+            self._file.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+
+class SturdyDriver(LinuxDriver):
+    _serving: asyncio.Task[None] | None = None
+
+    def start_application_mode(self) -> None:
+        if not self._serving:
+            self._file = _Output(self._file)  # type: ignore[assignment, arg-type]
+            self._keys = KeyQueue(self._app, self._deliver)
+            self._serving = self._loop.create_task(self._keys.serve())
+            for ending in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT, signal.SIGQUIT):
+                self._loop.add_signal_handler(ending, self._leave, ending)
+        super().start_application_mode()  # type: ignore[no-untyped-call]
+
+    def close(self) -> None:
+        if self._serving:
+            self._serving.cancel()
+        super().close()
+
+    def _deliver(self, event: events.Event) -> None:
+        event.set_sender(self._app)
+        self._app.post_message(event)
+
+    def _leave(self, ending: int) -> None:
+        last_resort = threading.Timer(_LEAVING_S, os._exit, [128 + ending])
+        last_resort.daemon = True
+        last_resort.start()
+        self._app.exit(return_code=128 + ending)
+
+    def process_message(self, message: Message) -> None:
+        if not isinstance(message, events.Key | events.Paste):
+            super().process_message(message)
+            return
+        keys: list[events.Event] = [message]
+        if isinstance(message, events.Key) and re.fullmatch(r"alt\+(.|enter|tab|space)", message.key):
+            # No screen uses Alt, and in a burst it is how Esc and the next key arrive.
+            key = message.key.removeprefix("alt+")
+            keys = [
+                events.Key("escape", None),
+                events.Key(key, {"space": " "}.get(key, key if len(key) == 1 else None)),
+            ]
+        for each in keys:
+            self._loop.call_soon_threadsafe(self._keys.put, each)
+
+    def run_input_thread(self) -> None:
+        parser, decoder, unread = XTermParser(False), codecs.getincrementaldecoder("utf-8")("latin"), b""
+        while not self.exit_event.is_set():
+            if (more := self._read()) is None:
+                self._loop.call_soon_threadsafe(self._leave, signal.SIGHUP)
+                return
+            whole = _OLD_MOUSE_REPORT.sub(b"", unread + more)
+            part = _PART_OF_ONE.search(whole)
+            whole, unread = (whole[: part.start()], part[0] if more else b"") if part else (whole, b"")
+            # A lone Latin-1 letter looks like the start of a longer character, until nothing follows it.
+            text = decoder.decode(whole, final=not more)
+            for event in (*(parser.feed(text) if text else ()), *parser.tick()):
+                self.process_message(event)
+
+    def _read(self) -> bytes | None:
+        """None at the end of input."""
+        try:
+            if not select.select([self.fileno], [], [], _POLL_S)[0]:
+                return b""
+            return os.read(self.fileno, 4096) or None
+        except OSError:
+            return None
