@@ -1,102 +1,120 @@
-"""A template as lines of text that an operator edits, and the plan that they make."""
+"""A plan as lines of text that an operator edits, and the plan that they make."""
 
-import copy
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from store._errors import ClayhopError
 from store._files import read_text
-from store._schema import decode_table
+from store._keys import Key, keys_of
+from store._schema import decode_table, encode_table
 from store._toml import MAX_BYTES, parse_document, read_document
 from store._units import split_quantities
-from store.plans._plan import Plan
+from store.plans._plan import STAGE_KINDS, Plan
 
-_SPECIMEN_KEYS = (
-    "name",
-    "description",
-    "height",
-    "diameter",
-    "void_ratio",
-    "mass",
-    "water_content",
-    "specific_gravity",
-)
+_OF_THE_SAMPLE = tuple(f"specimen.{name}" for name in ("project", "borehole", "sample", "depth", "description"))
+_ALWAYS_SHOWN = ("specimen.name", "specimen.mass", "specimen.water_content", "rate", "back_pressure")
+_NOT_EDITED = ("stages", "group", "simulated_soil")
 
 
-@dataclass(frozen=True)
-class DraftField:
-    """`key` is as errors name it, such as stages[2].levels. `stage` is None for the specimen."""
+def _text_of(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
-    key: str
-    stage: int | None
-    name: str
-    usual: Any
 
-    @property
-    def text(self) -> str:
-        if isinstance(self.usual, list):
-            return ", ".join(map(str, self.usual))
-        return str(self.usual).lower() if isinstance(self.usual, bool) else str(self.usual)
-
-    def value_of(self, text: str) -> Any:
-        if isinstance(self.usual, list):
-            return split_quantities(text)
-        if self.name in ("void_ratio", "specific_gravity") or not isinstance(self.usual, str):
-            return _as_scalar(text)
+def _value_of(key: Key, text: str) -> object:
+    """What does not convert is left as text, for the plan's own check to name."""
+    if key.kind is list:
+        return split_quantities(text)
+    if key.kind is bool:
+        return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
+    try:
+        return key.kind(text.replace(",", ".")) if key.kind in (int, float) else text
+    except ValueError:
         return text
 
 
-def _as_scalar(text: str) -> object:
-    for convert in (int, float):
-        try:
-            return convert(text.replace(",", "."))
-        except ValueError:
-            continue
-    return {"true": True, "false": False}.get(text.lower(), text)
+def _found(document: Any, name: str) -> str:
+    for part in name.split("."):
+        document = document.get(part, {})
+    return "" if document == {} else _text_of(document)
+
+
+@dataclass(eq=False)
+class Part:
+    """The specimen, a stage, or other keys that belong together. `kind` is a stage's."""
+
+    title: str
+    keys: list[Key]
+    texts: dict[str, str]
+    kind: str = ""
+    is_unfolded: bool = False
+    usual: set[str] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, title: str, keys: list[Key], document: dict[str, Any], kind: str = "") -> "Part":
+        texts = {key.name: _found(document, key.name) for key in keys}
+        usual = {
+            key.name
+            for key in keys
+            if key.is_required or key.name in _ALWAYS_SHOWN or texts[key.name] not in ("", key.default)
+        }
+        return cls(title, keys, texts, kind, usual=usual - {"title"})
+
+    @classmethod
+    def of_stage(cls, kind: str, document: dict[str, Any]) -> "Part":
+        return cls.of(kind, list(keys_of(STAGE_KINDS[kind]).values()), document, kind)
+
+    @property
+    def shown(self) -> list[Key]:
+        """Whatever was typed stays in sight."""
+        return [key for key in self.keys if self.is_unfolded or key.name in self.usual]
+
+    def write_into(self, table: dict[str, Any]) -> dict[str, Any]:
+        for key in self.keys:
+            if text := self.texts[key.name].strip():
+                *within, name = key.name.split(".")
+                place = table
+                for each in within:
+                    place = place.setdefault(each, {})
+                place[name] = _value_of(key, text)
+        return table
 
 
 class PlanDraft:
     @classmethod
     def read(cls, path: Path) -> "PlanDraft":
+        """A template keeps the units that it was written in."""
         return cls(read_document(path, Plan), parse_document(read_text(path, MAX_BYTES)))
 
-    def __init__(self, template: Plan, document: dict[str, Any]) -> None:
-        self.template = template
-        self._document = document
-        self.fields = [
-            DraftField(f"specimen.{name}", None, name, document["specimen"].get(name, ""))
-            for name in _SPECIMEN_KEYS
-            if name in ("name", "height", "diameter", "void_ratio") or name in document["specimen"]
+    def __init__(self, template: Plan, document: dict[str, Any] | None = None) -> None:
+        self.template, document = template, document or encode_table(template)
+        keys = [key for key in keys_of(Plan).values() if key.name not in _NOT_EDITED]
+        own = [key for key in keys if key.name.startswith("specimen.") and key.name not in _OF_THE_SAMPLE]
+        self.general = [
+            Part.of("Specimen", own, document),
+            Part.of("Project and sample", [keys_of(Plan)[name] for name in _OF_THE_SAMPLE], document),
+            Part.of("Seating and corrections", [key for key in keys if not key.name.startswith("specimen.")], document),
         ]
-        self.fields += [
-            DraftField(f"stages[{index + 1}].{name}", index, name, value)
-            for index, stage in enumerate(document["stages"])
-            for name, value in stage.items()
-            if name != "kind" and not isinstance(value, dict)
-        ]
+        kinds = (str(stage["kind"]).strip().lower() for stage in document["stages"])
+        self.stages = [Part.of_stage(kind, stage) for kind, stage in zip(kinds, document["stages"], strict=True)]
 
-    def field_for(self, error: ClayhopError) -> DraftField | None:
-        return next((field for field in self.fields if re.sub(r"\[\d+\]$", "", error.key) == field.key), None)
+    def place_of(self, error: ClayhopError) -> tuple[Part, str] | None:
+        """The part and the key that an error names."""
+        name = re.sub(r"\[\d+\]$", "", error.key)
+        if numbered := re.fullmatch(r"stages\[(\d+)\]\.(.+)", name):
+            return self.stages[int(numbered[1]) - 1], numbered[2]
+        return next(((part, name) for part in self.general if name in part.texts), None)
 
-    def build(self, texts: dict[str, str]) -> tuple[Plan | None, list[ClayhopError]]:
-        """The plan, or every field's error. An empty field is a key left out."""
-        texts, errors = dict(texts), list[ClayhopError]()
-        while True:
-            document = copy.deepcopy(self._document)
-            for field in self.fields:
-                table = document["specimen"] if field.stage is None else document["stages"][field.stage]
-                if field.key in texts and texts[field.key].strip():
-                    table[field.name] = field.value_of(texts[field.key].strip())
-                elif field.key in texts:
-                    table.pop(field.name, None)
-            try:
-                plan = decode_table(document, Plan)
-            except ClayhopError as error:
-                errors.append(error)
-                # With the template's value back in place, the next wrong field shows.
-                if (wrong := self.field_for(error)) and texts.pop(wrong.key, None) is not None:
-                    continue
-                return None, errors
-            return (None if errors else plan), errors
+    def build(self) -> Plan:
+        """Raises at the first wrong field. An empty one is a key left out."""
+        document: dict[str, Any] = {
+            "specimen": {},
+            "group": self.template.group,
+            "simulated_soil": self.template.simulated_soil,
+        }
+        for part in self.general:
+            part.write_into(document)
+        return decode_table(document | {"stages": [part.write_into({"kind": part.kind}) for part in self.stages]}, Plan)
