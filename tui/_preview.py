@@ -7,6 +7,7 @@ from store.plans._plan import (
     Anisotropic,
     Cfs,
     Compress,
+    Confine,
     Consolidate,
     Hold,
     LowerCell,
@@ -22,6 +23,12 @@ def describe_stage(stage: StageSpec) -> str:
     match stage:
         case Saturate():
             return f"Saturate to B = {stage.target_b:g}"
+        case Confine():
+            return (
+                f"Confine at {stage.cell_pressure_kpa:g} kPa, undrained"
+                if stage.cell_pressure_kpa
+                else "No confinement"
+            )
         case Consolidate():
             steps = f" in {len(stage.by_way_of_kpa) + 1} steps" if stage.by_way_of_kpa else ""
             return f"Consolidate to {stage.effective_stress_kpa:.1f} kPa{steps}"

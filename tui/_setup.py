@@ -1,12 +1,14 @@
 """Turns what an operator chose into a started run."""
 
 import contextlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from engine.commissioning._idle_rig import IdleRig
+from engine.plans._repeating import repeated
 from engine.runner._launch import create_run, start_runner
 from engine.runner._ownership import holder_of
 from rig.sim._soil import Simulation, make_simulation, read_simulation, simulation_files
@@ -16,15 +18,31 @@ from store._toml import find_document, read_document
 from store.plans._plan import Plan, Specimen, TakeDown
 from store.profiles._files import read_profile
 from store.profiles._profile import RigProfile
+from store.runs._amendments import merged, standing
 from store.runs._commands import send_command
+from store.runs._description import Description, amended
+from store.runs._event_log import EventFollower
 from store.runs._folder import RunFolder
 
 _DEMO_CONSOLIDATION_S = 7200.0
+_GROUPS = ("Your own", "Routine tests", "Cohesion and friction (CFS)")
 _DEMO_SPEED = "1000"
 
 
 def load_plan(store: Store, name_or_path: str) -> Plan:
     return read_document(find_document(name_or_path, store.plans(), "template"), Plan)
+
+
+def templates_by_group(store: Store) -> list[tuple[str, str, str]]:
+    """Each template's group, name and title. A laboratory's own, with no group, come first."""
+    found = []
+    for name, path in store.plans().items():
+        try:
+            plan = read_document(path, Plan)
+            found.append((plan.group or "Your own", name, plan.title))
+        except ClayhopError as error:
+            found.append(("Your own", name, f"cannot be used: {error}"))
+    return sorted(found, key=lambda each: (_GROUPS.index(each[0]) if each[0] in _GROUPS else len(_GROUPS), each[0]))
 
 
 def find_profile(store: Store, name_or_path: str) -> Path:
@@ -54,6 +72,7 @@ class RunRequest:
     soil: str | None = None
     seed: int | None = None
     speed: str | None = None
+    simulation: Simulation | None = None
 
     def create(self, store: Store) -> RunFolder:
         simulation = self._simulation()
@@ -63,7 +82,7 @@ class RunRequest:
 
     def _simulation(self) -> Simulation | None:
         if self.profile.simulator:
-            return make_simulation(self.soil or self.plan.simulated_soil, self.seed)
+            return self.simulation or make_simulation(self.soil or self.plan.simulated_soil, self.seed)
         if self.soil is not None or self.seed is not None:
             raise ClayhopError(
                 f"The rig '{self.profile.name}' has a specimen of its own.", "Leave out --soil and --seed."
@@ -74,6 +93,20 @@ class RunRequest:
         folder = self.create(store)
         start_runner(folder, folder.read_manifest().speed)
         return folder
+
+
+def repeat_request(store: Store, folder: RunFolder, texts: Mapping[str, str]) -> RunRequest:
+    """On the rig as it is calibrated now. A simulated one keeps its soil and its speed."""
+    manifest = folder.read_manifest()
+    if not (manifest.plan and manifest.rig):
+        raise ClayhopError("This run was imported, so it has no plan to repeat.")
+    changes = merged(event.fact for event in standing(EventFollower(folder.amendments_path).refresh()))
+    now = amended(Description.of(manifest.plan, manifest.rig), changes)
+    plan = repeated(replace(manifest.plan, corrections=now.corrections), now.specimen or manifest.plan.specimen, texts)
+    profile = load_profile(store, manifest.rig.name) if manifest.rig.name in store.rigs() else manifest.rig
+    if not profile.simulator:
+        return RunRequest(plan, profile)
+    return RunRequest(plan, profile, speed=manifest.speed, simulation=read_simulation(folder.path))
 
 
 def take_down_request(store: Store, profile: RigProfile, specimen: Specimen | None = None) -> RunRequest:

@@ -40,6 +40,18 @@ def run_list_cells(listing: Listing) -> list[str]:
     return [plain(listing.folder.name), listing.state, origin, plain(started)]
 
 
+def lab_cells(listing: Listing) -> list[str]:
+    """Of a run that has not ended: its rig, stage, progress and time left, and what it needs."""
+    status, manifest = listing.status, listing.manifest
+    if not (status and manifest and manifest.rig and manifest.plan) or status.state in ("finished", "stopped", "copy"):
+        return []
+    stage = f"{status.stage_number}/{len(manifest.plan.stages)} {status.stage}" if status.stage else "starting"
+    share = "" if status.stage_share is None else f"{status.stage_share:.0%}"
+    # Whole minutes, so that the line is seldom sent again.
+    left = "" if status.left_s is None else f"{format_duration(-(-status.left_s // 60) * 60)} left"
+    return [manifest.rig.name, stage, share, left, f"NEEDS YOU: {status.need}" if status.need else ""]
+
+
 def status_line(status: Status) -> str:
     parts: list[str] = [status.state, format_duration(status.time_s)] if status.stage else [status.state]
     if status.progress and status.state not in ("finished", "stopped"):

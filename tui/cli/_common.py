@@ -23,6 +23,7 @@ Method = Annotated[
 ]
 Semicolons = Annotated[bool, Parameter(negative="", help="Print CSV with semicolons and decimal commas.")]
 Flag = Annotated[bool, Parameter(negative="")]
+Yes = Annotated[bool, Parameter(negative="", help="Do not ask first. Only a terminal is ever asked.")]
 # Filled in from --runs, wherever on the line that stands.
 TheStore = Annotated[Store, Parameter(parse=False)]
 

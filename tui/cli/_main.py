@@ -27,7 +27,7 @@ def _build_app() -> App:
         *(_screens.demo, _screens.watch),
         *(_running.plan, _running.run, _running.status, _running.pause, _running.resume, _running.stop, _running.note),
         *(_running.acknowledge, _running.enter, _running.service, _running.take_down, _running.refill),
-        *(_steering.preview, _steering.skip, _steering.extend, _steering.edit, _steering.close),
+        *(_steering.preview, _steering.skip, _steering.extend, _steering.edit, _steering.close, _steering.repeat),
         *(_analysing.analyse, _analysing.compare, _analysing.envelope, _analysing.calc),
         *(_reporting.table, _reporting.summary, _exchanging.export, _amending.amend),
     ):

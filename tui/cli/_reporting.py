@@ -115,6 +115,9 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
     drainage = shears[-1].kind if shears else None
     drainage = drainage or ("CFS" if results.analysis.points else None)
     volume_pct = float(shears[-1].volume_strain_pct[-1]) if shears else math.nan
+    is_total = bool(shears and shears[-1].is_total)
+    total_kpa = strongest[0] if strongest and is_total else None
+    is_unconfined = bool(strongest and is_total and not strongest[2])
     b_values = [check.b_value for check in facts_of(results.events, BChecked)]
     for warning in warnings:
         tell(f"Warning: {warning}")
@@ -130,6 +133,9 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
                 "peak_cohesion_flags": cohesion.flags if cohesion else [],
                 "b_value": b_values[-1] if b_values else None,
                 "warnings": warnings,
+                **({"sigma3_eff_at_peak_kpa": None} if is_total else {}),
+                "undrained_strength_kpa": total_kpa and total_kpa / 2,
+                "unconfined_strength_kpa": total_kpa if is_unconfined else None,
                 "drainage": drainage,
                 "final_volume_strain_pct": volume_pct + 0.0 if math.isfinite(volume_pct) else None,
             }
@@ -139,10 +145,15 @@ def summary(run: RunName, /, *, units: Units = "kPa", json: Json = False, store:
     if strongest:
         deviator_kpa, strain_pct, sigma3_eff_kpa = strongest
         show = unit.show_with_label
-        print(f"Largest q {show(deviator_kpa)} at {strain_pct:.2f} %, σ3′ {show(sigma3_eff_kpa)}")
+        print(
+            f"Largest q {show(deviator_kpa)} at {strain_pct:.2f} %, σ3{'' if is_total else '′'} {show(sigma3_eff_kpa)}"
+        )
+        if is_total:
+            print(f"cu {show(deviator_kpa / 2)}" + (f", qu {show(deviator_kpa)}" if is_unconfined else ""))
     if drainage in ("drained", "undrained"):
         has_volume = drainage == "drained" and math.isfinite(volume_pct)
         print(f"Drained, to a volume strain of {volume_pct:z.2f} %" if has_volume else drainage.capitalize())
     if b_values:
         print(f"B {b_values[-1]:.3f}")
-    print(peak_cohesion_text(results.analysis, unit) or results.why_no_table())
+    if drainage in ("CFS", None):
+        print(peak_cohesion_text(results.analysis, unit) or results.why_no_table())

@@ -5,7 +5,7 @@ import re
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import msgspec
 from cyclopts import Parameter
@@ -16,12 +16,21 @@ from store._text import plain
 from store._units import TIME, parse_plain_number, parse_quantity
 from store.runs._commands import send_command
 from store.runs._folder import RunFolder
-from tui._wording import RUN_LIST_HEADINGS, awaits_take_down, operator_text, origin_label, run_list_cells, status_line
+from tui._wording import (
+    RUN_LIST_HEADINGS,
+    awaits_take_down,
+    lab_cells,
+    operator_text,
+    origin_label,
+    run_list_cells,
+    status_line,
+)
 from tui.cli._common import (
     Flag,
     Json,
     RunName,
     TheStore,
+    Yes,
     confirm,
     open_run,
     print_columns,
@@ -29,6 +38,9 @@ from tui.cli._common import (
     print_path,
     tell,
 )
+
+if TYPE_CHECKING:
+    from tui._setup import RunRequest
 
 _WAIT_POLL_S = 0.1
 _PROGRESS_EVERY_S = 5.0
@@ -44,18 +56,12 @@ def plan(name: str | None = None, /, *, store: TheStore) -> None:
     """
     from store._files import read_text
     from store._toml import MAX_BYTES, find_document
-    from tui._setup import load_plan
+    from tui._setup import templates_by_group
 
     if name:
         print(read_text(find_document(name, store.plans(), "template"), MAX_BYTES), end="")
         return
-    rows = []
-    for known, path in store.plans().items():
-        try:
-            rows.append([plain(known), plain(load_plan(store, str(path)).title)])
-        except ClayhopError as error:
-            rows.append([plain(known), plain(f"cannot be used: {error}")])
-    print_columns(rows)
+    print_columns([[plain(known), plain(group), plain(title)] for group, known, title in templates_by_group(store)])
 
 
 def run(
@@ -90,17 +96,22 @@ def run(
     wait
         Show progress, and exit 0 only if the run finishes.
     yes
-        Do not ask before starting on a rig that is under pressure.
+        Do not ask before starting on a rig that is under pressure, or past a preconsolidation stress.
     """
-    from engine.plans._check import check_plan
-    from engine.runner._launch import found_under_pressure
-    from engine.runner._logout import logout_warning
     from tui._setup import RunRequest, load_plan, load_profile
 
     chosen = load_plan(store, plan)
     if name:
         chosen = msgspec.structs.replace(chosen, specimen=msgspec.structs.replace(chosen.specimen, name=name))
-    request = RunRequest(chosen, load_profile(store, rig), soil, seed, speed)
+    return start(store, RunRequest(chosen, load_profile(store, rig), soil, seed, speed), plan, wait=wait, yes=yes)
+
+
+def start(store: Store, request: "RunRequest", plan: str, *, wait: bool, yes: bool) -> int:
+    """`plan` is what its errors are said to be in."""
+    from engine.plans._check import check_plan
+    from engine.runner._launch import found_under_pressure
+    from engine.runner._logout import logout_warning
+
     check = check_plan(request.plan, request.profile)
     if check.errors:
         for error in check.errors[:-1]:
@@ -108,8 +119,10 @@ def run(
         raise check.errors[-1].within(plan)
     for warning in filter(None, [*check.warnings, logout_warning()]):
         tell(f"Warning: {warning}")
+    if any("cannot be undone" in warning for warning in check.warnings):
+        confirm([], "Start all the same?", yes=yes)
     if found := found_under_pressure(store, request.profile):
-        advice = f"`clayhop take-down --rig {rig}` lets it down. Otherwise the run first goes to its own pressures."
+        advice = f"`clayhop take-down --rig {request.profile.name}` lets it down. Or else the run ramps from there."
         confirm([f"Warning: {found}", advice], "Start all the same?", yes=yes)
     folder = request.start(store)
     print_path(folder.path)
@@ -254,17 +267,24 @@ def acknowledge(run: RunName, /, *, store: TheStore) -> None:
     print(send_command(open_run(store, run), "acknowledge"))
 
 
-def enter(run: RunName, /, *reading: str, store: TheStore) -> None:
+def enter(run: RunName, /, *reading: str, correct: Flag = False, yes: Yes = False, store: TheStore) -> None:
     """On a manual rig: confirm the instructions, and give a reading like load=12.5 pore=301.
 
     Parameters
     ----------
     reading
         CHANNEL=NUMBER for every manual sensor, in the unit of its dial; or nothing, only to confirm.
+    correct
+        This takes the place of the latest reading, which was mistyped.
     """
+    from engine.safety._typed_readings import doubts_about_entry
+
     values = {name: parse_plain_number(text, name) for name, _, text in (each.partition("=") for each in reading)}
     folder = open_run(store, run)
-    print(send_command(folder, "enter", " ".join(folder.read_status().instructions), values))
+    now, profile = folder.read_status(), folder.read_manifest().rig
+    if profile and not correct and (doubts := doubts_about_entry(profile, now, values)):
+        confirm([f"Warning: {doubt}" for doubt in doubts], "Is that right?", yes=yes)
+    print(send_command(folder, "correct" if correct else "enter", " ".join(now.instructions), values))
 
 
 def stop(run: RunName, /, *, store: TheStore) -> None:
@@ -341,12 +361,19 @@ def list_runs(*, json: Json = False, store: TheStore) -> None:
                     "origin": listing.manifest.origin if listing.manifest else None,
                     "sample": listing.is_sample,
                     "problem": listing.problem or None,
+                    "rig": listing.manifest.rig.name if listing.manifest and listing.manifest.rig else None,
+                    "stage": (listing.status and listing.status.stage) or None,
+                    "needs_operator": bool(listing.need),
+                    "need": listing.need or None,
+                    "left_s": listing.status.left_s if listing.status and listing.is_live else None,
                 }
                 for listing in listings
             ]
         )
         return
-    print_columns([RUN_LIST_HEADINGS, *map(run_list_cells, listings)])
+    print_columns(
+        [(*RUN_LIST_HEADINGS, "Now"), *([*run_list_cells(each), plain(" ".join(lab_cells(each)))] for each in listings)]
+    )
     sys.stdout.flush()
     for listing in listings:
         if listing.problem:

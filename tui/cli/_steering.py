@@ -2,14 +2,19 @@
 
 from pathlib import Path
 
+import msgspec
+
 from store._errors import ClayhopError
 from store._text import plain
 from store._toml import dump_document, read_document
 from store._units import format_duration
 from store.plans._plan import Plan
+from store.profiles._profile import RigProfile
 from store.runs._closing import closing_event, closing_texts, parse_closing
-from store.runs._commands import send_command
-from tui.cli._common import RunName, TheStore, open_run, tell
+from store.runs._commands import require_runner, send_command
+from store.runs._entries import Status
+from store.runs._folder import RunFolder
+from tui.cli._common import Flag, RunName, TheStore, Yes, confirm, open_run, tell
 
 
 def preview(plan: str, /, *, rig: str, store: TheStore) -> None:
@@ -26,27 +31,87 @@ def preview(plan: str, /, *, rig: str, store: TheStore) -> None:
         raise check.errors[-1].within(plan)
 
 
-def skip(run: RunName, /, *, store: TheStore) -> None:
+def _live_plan(folder: RunFolder) -> tuple[Plan, RigProfile, Status]:
+    manifest, status = folder.read_manifest(), folder.read_status()
+    require_runner(folder)
+    assert manifest.plan and manifest.rig, "only a run with a plan has a runner"
+    return manifest.plan, manifest.rig, msgspec.structs.replace(status, stage_number=max(status.stage_number, 1))
+
+
+def skip(run: RunName, /, *, yes: Yes = False, store: TheStore) -> None:
     """End the present stage now, and go on to the next."""
+    from engine.plans._changes import review_of_skip
+
     folder = open_run(store, run)
-    print(send_command(folder, "skip", values={"stage": folder.read_status().stage_number}))
+    plan, profile, status = _live_plan(folder)
+    confirm(review_of_skip(plan, profile, status), "Skip the rest of this stage?", yes=yes)
+    print(send_command(folder, "skip", values={"stage": status.stage_number}))
 
 
-def extend(run: RunName, amount: str, /, *, store: TheStore) -> None:
+def extend(run: RunName, amount: str, /, *, yes: Yes = False, store: TheStore) -> None:
     """Extend the present stage by a time (2h), a strain (2%) or, in saturation, a back pressure (100kPa)."""
+    from engine.plans._changes import extended_plan, review_of_change
+
     folder = open_run(store, run)
-    print(send_command(folder, "extend", amount, {"stage": folder.read_status().stage_number}))
+    plan, profile, status = _live_plan(folder)
+    index = status.stage_number - 1
+    confirm(review_of_change(plan, extended_plan(plan, index, amount), profile, index), "Extend it?", yes=yes)
+    print(send_command(folder, "extend", amount, {"stage": status.stage_number}))
 
 
-def edit(run: RunName, file: Path | None = None, /, *, store: TheStore) -> None:
+def edit(run: RunName, file: Path | None = None, /, *, yes: Yes = False, store: TheStore) -> None:
     """Print a run's plan; or, given that plan with the later stages changed, go on with it."""
     folder = open_run(store, run)
     if file:
-        print(plain(send_command(folder, "edit", dump_document(read_document(file, Plan)).decode())))
-    elif plan := folder.read_manifest().plan:
-        print(dump_document(plan).decode(), end="")
+        from engine.plans._changes import edited_plan, review_of_change
+
+        text = dump_document(read_document(file, Plan)).decode()
+        plan, profile, status = _live_plan(folder)
+        index = status.stage_number - 1
+        confirm(review_of_change(plan, edited_plan(plan, index, text), profile, index), "Change the plan?", yes=yes)
+        print(plain(send_command(folder, "edit", text)))
+    elif printed := folder.read_manifest().plan:
+        print(dump_document(printed).decode(), end="")
     else:
         raise ClayhopError("This run was imported, so it has no plan.")
+
+
+def repeat(
+    run: RunName,
+    /,
+    *,
+    name: str,
+    height: str = "",
+    diameter: str = "",
+    stress: str = "",
+    mass: str = "",
+    water_content: str = "",
+    wait: Flag = False,
+    yes: Yes = False,
+    store: TheStore,
+) -> int:
+    """Start a run's plan again on its rig, with a new specimen, and print the new run's folder.
+
+    Parameters
+    ----------
+    name
+        The new specimen's. Its size stays unless it is given.
+    stress
+        The consolidation stress or cell pressure, like 200kPa. CFS levels move with it.
+    wait
+        Show progress, and exit 0 only if the run finishes.
+    """
+    from tui._setup import repeat_request
+    from tui.cli._running import start
+
+    texts = {"name": name, "height": height, "diameter": diameter, "stress": stress, "mass": mass}
+    return start(
+        store,
+        repeat_request(store, open_run(store, run), texts | {"water_content": water_content}),
+        run,
+        wait=wait,
+        yes=yes,
+    )
 
 
 def close(

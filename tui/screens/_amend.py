@@ -1,6 +1,5 @@
 """The amendment form of the review screen, and its results before and after."""
 
-import asyncio
 from typing import Any
 
 from textual.app import App
@@ -10,6 +9,7 @@ from store._errors import ClayhopError
 from store._units import StressUnit
 from store.runs._description import Description, text_of
 from store.runs._folder import RunFolder
+from tui._keys import in_thread
 from tui.screens._dialogs import Confirmation, Notice
 from tui.screens._forms import Form
 
@@ -63,11 +63,11 @@ async def amend(
         if description:
             proposal = await app.push_screen_wait(_form(folder, description, origin))
         else:
-            proposal = await asyncio.to_thread(propose_undoing, folder)
+            proposal = await in_thread(propose_undoing, folder)
         question = f"{'Keep' if description else 'Undo'} this amendment? ({origin})"
         if not proposal:
             return
-        confirmation = Confirmation(question, await asyncio.to_thread(_lines, proposal, unit))
+        confirmation = Confirmation(question, await in_thread(_lines, proposal, unit))
         if await app.push_screen_wait(confirmation):
             proposal.make()
     except ClayhopError as error:

@@ -1,7 +1,10 @@
 """The window in which the operator of a manual rig confirms instructions and types a reading."""
 
+import math
+from collections.abc import Callable
 from typing import ClassVar
 
+from textual import work
 from textual.binding import Binding, BindingType
 from textual.widgets import Input
 
@@ -9,7 +12,7 @@ from store._columns import CHANNEL_UNITS
 from store._errors import ClayhopError
 from store._units import parse_plain_number
 from store.profiles._profile import RigProfile
-from tui.screens._dialogs import Dialog
+from tui.screens._dialogs import Confirmation, Dialog
 from tui.widgets._bars import Text
 from tui.widgets._field import Field, text_input
 
@@ -19,12 +22,23 @@ def _dial_unit(profile: RigProfile, channel: str) -> str:
 
 
 class EntryDialog(Dialog[dict[str, float]]):
-    """No field is filled in beforehand, so an old value can never pass for a new reading."""
+    """No field is filled in beforehand, so an old value can never pass for a new reading.
+
+    Only a correction starts from the `latest`. What `doubt` finds has to be agreed to.
+    """
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "confirm", show=False)]
 
-    def __init__(self, profile: RigProfile, instructions: list[str]) -> None:
-        self._boxes = {channel: text_input(name=channel) for channel in profile.typed_channels}
+    def __init__(
+        self,
+        profile: RigProfile,
+        instructions: list[str],
+        doubt: Callable[[dict[str, float]], list[str]],
+        latest: dict[str, float] | None = None,
+    ) -> None:
+        texts = {channel: f"{signal:.8g}" for channel, signal in (latest or {}).items() if math.isfinite(signal)}
+        self._boxes = {channel: text_input(texts.get(channel, ""), name=channel) for channel in profile.typed_channels}
+        self._doubt = doubt
         self._problem = Text(classes="problem")
         fields = [
             Field(f"{channel.capitalize()} ({_dial_unit(profile, channel)})", box, classes="has-input")
@@ -34,7 +48,11 @@ class EntryDialog(Dialog[dict[str, float]]):
         if instructions:
             lines.append("Do these, then press Enter" + (", or type a reading taken afterwards." if fields else "."))
         super().__init__(
-            "By hand", "Enter moves on and confirms   Esc cancels", Text("\n".join(lines)), *fields, self._problem
+            "Correct the latest reading" if latest else "By hand",
+            "Enter moves on and confirms   Esc cancels",
+            Text("\n".join(lines)),
+            *fields,
+            self._problem,
         )
 
     def action_confirm(self) -> None:
@@ -49,9 +67,15 @@ class EntryDialog(Dialog[dict[str, float]]):
         else:
             self._submit(list(self._boxes.items()))
 
-    def _submit(self, boxes: list[tuple[str, Input]]) -> None:
+    @work
+    async def _submit(self, boxes: list[tuple[str, Input]]) -> None:
         try:
-            self.dismiss({channel: parse_plain_number(box.value, channel) for channel, box in boxes})
+            values = {channel: parse_plain_number(box.value, channel) for channel, box in boxes}
+            doubts = self._doubt(values)
+            question = Confirmation("Is that right?", doubts)
+            is_right = await self.app.push_screen_wait(question) if doubts else True
+            if is_right:
+                self.dismiss(values)
         except ClayhopError as error:
             self._problem.show(str(error))
             self._boxes[error.key].focus()

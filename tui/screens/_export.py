@@ -1,6 +1,5 @@
 """The window that saves part of a run, or copies it."""
 
-import asyncio
 from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
@@ -15,6 +14,7 @@ from store._errors import ClayhopError, describe_os_error
 from store._export import AlreadyExistsError, save_file
 from store._units import StressUnit
 from store.runs._folder import RunFolder
+from tui._keys import in_thread
 from tui.screens._dialogs import Confirmation, Dialog
 from tui.widgets._bars import Text
 from tui.widgets._field import Field, choice, text_input
@@ -66,7 +66,7 @@ class ExportDialog(Dialog[str]):
     async def action_copy(self) -> None:
         request = self._request
         try:
-            text = await asyncio.to_thread(
+            text = await in_thread(
                 lambda: check_fits_clipboard(render(RunResults(self._folder, self._method), request))
             )
         except (ClayhopError, OSError) as error:
@@ -80,11 +80,11 @@ class ExportDialog(Dialog[str]):
         try:
             path = Path(self._file.value.strip()).expanduser().absolute()
             try:
-                await asyncio.to_thread(self._save, self._request, path, overwrite=False)
+                await in_thread(self._save, self._request, path, overwrite=False)
             except AlreadyExistsError:
                 if not await self.app.push_screen_wait(Confirmation("Overwrite the file?", [f"{path} exists."])):
                     return
-                await asyncio.to_thread(self._save, self._request, path, overwrite=True)
+                await in_thread(self._save, self._request, path, overwrite=True)
         except OSError as error:
             self._problem.show(str(describe_os_error(error)))
         except (ClayhopError, RuntimeError) as error:  # RuntimeError: ~name is nobody's home

@@ -1,12 +1,11 @@
 """Choosing an analysis, and looking at what it finds."""
 
-import asyncio
 from collections.abc import Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from textual import work
-from textual.app import ComposeResult
+from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import Screen
@@ -18,12 +17,14 @@ from store._catalog import Store
 from store._errors import ClayhopError
 from store._export import AlreadyExistsError, csv_blocks, save_file
 from store.runs._folder import RunFolder
+from tui._keys import in_thread
 from tui._preferences import Preferences
 from tui.charts._of_findings import chart_of
-from tui.screens._dialogs import Dialog, Notice, Prompt
+from tui.screens._dialogs import Notice, Prompt
 from tui.screens._forms import Form
 from tui.widgets._bars import Banner, KeyBar, Text, TitleBar
 from tui.widgets._chart import Chart
+from tui.widgets._menu import Menu
 from tui.widgets._row_list import RowList
 
 _ROOMY_ROWS = 34
@@ -45,22 +46,13 @@ e        export the table as CSV
 Esc      back"""
 
 
-class AnalysisMenu(Dialog[tuple[str, Scope]]):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "choose", show=False, priority=True)]
-    AUTO_FOCUS = "RowList"
-
-    def __init__(self, title: str, *scopes: Scope, also: str = "") -> None:
-        self._names = [name for name, kind in ANALYSES.items() if kind.scope in scopes or name == also]
-        self._rows = RowList()
-        self._rows.styles.height = len(self._names) + 1
-        super().__init__(title, "Enter opens   Esc cancels", self._rows)
-
-    def on_mount(self) -> None:
-        self._rows.show(("Analysis", "Shows"), [(name, ANALYSES[name].title) for name in self._names])
-
-    def action_choose(self) -> None:
-        name = self._names[self._rows.cursor]
-        self.dismiss((name, ANALYSES[name].scope))
+async def choose_analysis(
+    app: App[Any], title: str, scope: Scope, also: Sequence[str] = ()
+) -> tuple[str, Scope] | None:
+    """`also` holds other scopes, or names."""
+    rows = [(name, kind.title) for name, kind in ANALYSES.items() if {name, kind.scope} & {scope, *also}]
+    name = await app.push_screen_wait(Menu(title, ("Analysis", "Shows"), rows))
+    return (name, ANALYSES[name].scope) if name else None
 
 
 class FindingScreen(Screen[None]):
@@ -68,7 +60,7 @@ class FindingScreen(Screen[None]):
 
     AUTO_FOCUS = ""
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("tab", "turn(1)", "Next page"),
+        Binding("tab", "turn(1)", "Next page", key_display="Tab"),
         Binding("shift+tab", "turn(-1)", show=False),
         Binding("o", "options", "Options"),
         Binding("u", "units", "Units"),
@@ -78,7 +70,7 @@ class FindingScreen(Screen[None]):
         Binding("right", "cursor(1)", show=False),
         Binding("plus,equals_sign", "zoom(2)", show=False),
         Binding("minus", "zoom(0.5)", show=False),
-        Binding("escape", "dismiss", "Back"),
+        Binding("escape", "dismiss", "Back", key_display="Esc"),
         Binding("question_mark,f1", "help", "Help"),
         Binding("q", "app.quit", "Quit"),
     ]
@@ -111,12 +103,10 @@ class FindingScreen(Screen[None]):
     @work(exclusive=True)
     async def _find(self) -> None:
         try:
-            self._finding = await asyncio.to_thread(
-                find, self._store, self._analysis, self._scope, self._folders, self._texts
-            )
+            self._finding = await in_thread(find, self._store, self._analysis, self._scope, self._folders, self._texts)
         except (ClayhopError, OSError) as error:
             self._finding = None
-            self._banner.announce(f"{error}" + "  (o: options)" * bool(self._texts))
+            self._banner.announce(f"{error}  (o: options)" if self._texts else str(error))
         self._redraw()
 
     def _redraw(self) -> None:

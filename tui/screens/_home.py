@@ -16,26 +16,33 @@ from textual.widgets import Input
 
 from store._catalog import Listing, Store, describe_run
 from store._errors import ClayhopError, describe_os_error
+from store._files import read_text
+from store._toml import MAX_BYTES, parse_document
 from store.runs._folder import RunFolder
+from tui._keys import in_thread, keys_waiting
 from tui._preferences import Preferences
 from tui._wording import RUN_LIST_HEADINGS, run_list_cells
 from tui.screens._dialogs import Notice, Prompt
 from tui.widgets._bars import Banner, KeyBar, Text, TitleBar
 from tui.widgets._field import text_input
+from tui.widgets._lab_panel import LabPanel
 from tui.widgets._row_list import RowList
 
 _POLL_S, _FIRST_FRAME_S = 2.0, 0.2
-_ROWS_AROUND_THE_LIST = 5
+_ROWS_AROUND_THE_LIST, _ROOMY_COLUMNS = 5, 110
 _HELP = """\
 ↑ ↓      choose a run
 Enter    open it: live if it has not ended, otherwise in review
 n        start a new run
+a        run its plan again, with the next specimen of a set
 Space    mark a run, or unmark it
 c        compare the marked runs, or calculate
 i        import a file
 r        check, zero, calibrate and jog a rig
 /        search names, states, sources and dates; Esc clears the search
-q        quit; live runs go on"""
+q        quit; live runs go on
+
+A ! after a result means that it has a warning."""
 
 
 def _existing_file(text: str) -> Path:
@@ -54,13 +61,14 @@ def _details(listing: Listing) -> str:
 class HomeScreen(Screen[None]):
     AUTO_FOCUS = "RowList"
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter", "open", show=False),
+        Binding("enter", "open", "Open", key_display="Enter"),
         Binding("n", "new_run", "New"),
+        Binding("a", "again", "Again"),
         Binding("space", "mark", "Mark"),
         Binding("c", "compare", "Compare"),
         Binding("i", "import", "Import"),
         Binding("r", "rigs", "Rigs"),
-        Binding("slash", "search", "Search"),
+        Binding("slash", "search", show=False),
         Binding("escape", "clear_search", show=False),
         Binding("down", "move(1)", show=False),
         Binding("up", "move(-1)", show=False),
@@ -78,16 +86,19 @@ class HomeScreen(Screen[None]):
         self._listings: list[Listing] = []
         self._matches: list[Listing] = []
         self._marked: list[RunFolder] = []
-        self._rows = RowList()
-        self._search = text_input(id="search", hint="Enter opens a run. Press / to search")
+        self._rows, self._lab = RowList(), LabPanel()
+        self._headlines: dict[RunFolder, str] = {}
+        self._can_sum_up = False
+        self._rigs: dict[Path, str] = {}
+        self._search = text_input(id="search", hint="Press / to search")
 
     def compose(self) -> ComposeResult:
-        yield from (TitleBar(), Banner(), self._search, self._rows, Text(id="details", classes="remarks"))
+        yield from (TitleBar(), Banner(), self._lab, self._search, self._rows, Text(id="details", classes="remarks"))
         yield KeyBar()
 
     def on_mount(self) -> None:
         self.query_one(TitleBar).show(f"clayhop  {self._store.root}")
-        self.set_interval(_POLL_S, self.on_screen_resume)
+        self.set_interval(_POLL_S, self._poll)
         with contextlib.suppress(OSError):  # the full listing will report it
             self._listings = self._store.list_newest(self.app.size.height - _ROWS_AROUND_THE_LIST)
             self._filter(keep_cursor=False)
@@ -100,9 +111,15 @@ class HomeScreen(Screen[None]):
     async def _finish_starting(self) -> None:
         self._has_started = True
         await self._reload().wait()
-        await self._load_screens()
+        await self._import_screens()
+        self._can_sum_up = True
+        self._reload()
 
     async def _load_screens(self) -> None:
+        with keys_waiting():
+            await self._import_screens()
+
+    async def _import_screens(self) -> None:
         """These bring in numpy and scipy, which the first frame should not wait for, nor two threads import at once."""
         async with self._loading:
             for module in ("tui.screens._review", "tui.screens._live"):
@@ -110,26 +127,63 @@ class HomeScreen(Screen[None]):
             gc.freeze()  # modules last for ever, and scanning them would stall a key now and then
 
     def on_screen_resume(self) -> None:
+        """Keys that wait must find the list as it is now."""
+        if self._chosen:
+            self._headlines.pop(self._chosen.folder, "")
+        if self._has_started and self.is_active:
+            self._reload(are_keys_waiting=True)
+
+    def _poll(self) -> None:
         if self._has_started and self.is_active and not any(worker.group == "listing" for worker in self.workers):
             self._reload()
 
     @work(group="listing")
-    async def _reload(self) -> None:
+    async def _reload(self, *, are_keys_waiting: bool = False) -> None:
         banner, title = self.query_one(Banner), self.query_one(TitleBar)
         try:
-            last, self._listings = self._listings, await asyncio.to_thread(self._store.list_runs)
+            listings = await (in_thread if are_keys_waiting else asyncio.to_thread)(self._store.list_runs)
         except OSError as error:
             banner.announce(f"Cannot list the runs. {describe_os_error(error)}", alarm=True)
             return
-        stalled = [each for each in self._listings if each.state in ("faulted", "interrupted")]
-        text = "; ".join(f"{each.folder.name} is {each.state.upper()}" for each in stalled)
-        if len(text) > len(banner.text):
+        last, self._listings = self._listings, listings
+        banner.announce("")
+        if {each.folder for each in listings if each.need} - {each.folder for each in last if each.need}:
             self.app.bell()
-        banner.announce(text, alarm=True)
-        live = sum(listing.is_live for listing in self._listings)
-        title.show(f"clayhop  {self._store.root}", f"{live} live")
-        if self._listings != last:
-            self._filter(keep_cursor=len(last) == len(self._listings) or self._rows.cursor > 0)
+        live, needy = [each for each in listings if each.is_live], [each for each in listings if each.need]
+        title.show(f"clayhop  {self._store.root}", f"{len(live)} live" + (f", {len(needy)} NEED YOU" if needy else ""))
+        self._lab.show(listings, self._own_rigs(), self.size.width, self.size.height // 2)
+        if [(each.folder, each.state) for each in listings] != [(each.folder, each.state) for each in last]:
+            self._filter(keep_cursor=len(last) == len(listings) or (self._rows.cursor > 0 and not are_keys_waiting))
+        await self._sum_up()
+
+    def _own_rigs(self) -> list[str]:
+        """By the names that their profiles give them."""
+        paths = [path for path in self._store.rigs().values() if path.is_relative_to(self._store.root)]
+        for path in set(paths) - set(self._rigs):
+            self._rigs[path] = path.stem
+            with contextlib.suppress(ClayhopError, KeyError):
+                self._rigs[path] = str(parse_document(read_text(path, MAX_BYTES))["name"])
+        return [self._rigs[path] for path in paths]
+
+    async def _sum_up(self) -> None:
+        """Only the runs that are in sight, since each has to be reduced once."""
+        top = self._rows.scroll_offset.y
+        ended = [
+            each for each in self._matches[top : top + self.size.height] if each.manifest and each.manifest.outcome
+        ]
+        if self._can_sum_up and (wanted := [each.folder for each in ended if each.folder not in self._headlines]):
+            from engine.reporting._headlines import headline_of
+
+            for folder in wanted:
+                if self.is_active:
+                    with contextlib.suppress(OSError):
+                        self._headlines[folder] = await asyncio.to_thread(
+                            headline_of, folder, self._store.root / ".headlines"
+                        )
+            self._filter(keep_cursor=True)
+
+    def on_resize(self) -> None:
+        self._filter(keep_cursor=True)
 
     def _filter(self, *, keep_cursor: bool) -> None:
         chosen = self._chosen.folder if keep_cursor and self._chosen else None
@@ -137,13 +191,17 @@ class HomeScreen(Screen[None]):
         found = [
             (listing, cells)
             for listing in self._listings
-            if (cells := run_list_cells(listing))
+            if (cells := [*run_list_cells(listing), self._headlines.get(listing.folder, "")])
             and all(word in " ".join([*cells, _details(listing)]).casefold() for word in words)
         ]
         self._matches = [listing for listing, _ in found]
-        self._rows.show(
-            ("", *RUN_LIST_HEADINGS), [["*" * (listing.folder in self._marked), *cells] for listing, cells in found]
-        )
+        # A run's name starts with its date, so that is what a narrow screen can spare.
+        places = (0, 1, 2, 3, 4) if self.app.size.width >= _ROOMY_COLUMNS else (0, 1, 2, 4)
+        headings = [(*RUN_LIST_HEADINGS, "Result")[place] for place in places]
+        rows = [
+            ["*" if listing.folder in self._marked else "", *(cells[at] for at in places)] for listing, cells in found
+        ]
+        self._rows.show(("", *headings), rows)
         row = next((row for row, listing in enumerate(self._matches) if listing.folder == chosen), 0)
         if row != self._rows.cursor:
             self._rows.move_to(row)
@@ -196,30 +254,38 @@ class HomeScreen(Screen[None]):
     @work
     async def action_new_run(self) -> None:
         await self._load_screens()
-        from tui.screens._new_run import NewRunScreen
+        from tui.screens._new_run import start_from_template
 
-        if folder := await self.app.push_screen_wait(NewRunScreen(self._store)):
+        if folder := await start_from_template(self.app, self._store):
+            self._visit(folder, just_started=True)
+
+    @work
+    async def action_again(self) -> None:
+        await self._load_screens()
+        from tui.screens._new_run import start_next_specimen
+
+        if self._chosen and (folder := await start_next_specimen(self.app, self._store, self._chosen.folder)):
             self._visit(folder, just_started=True)
 
     def action_mark(self) -> None:
         if self._chosen and self._chosen.manifest:
             folder = self._chosen.folder
-            self._marked = [each for each in self._marked if each != folder] + [folder] * (folder not in self._marked)
+            others = [each for each in self._marked if each != folder]
+            self._marked = others if folder in self._marked else [*others, folder]
             self._filter(keep_cursor=True)
             self._rows.action_move(1)
 
     @work
     async def action_compare(self) -> None:
         await self._load_screens()
-        from tui.screens._finding import AnalysisMenu, FindingScreen
+        from tui.screens._finding import FindingScreen, choose_analysis
 
-        count = len(self._marked)
-        menu = (
-            AnalysisMenu(f"Compare {count} marked run(s)", "several runs", "no run")
-            if count
-            else AnalysisMenu("Calculators (Space marks runs to compare)", "no run")
+        title = (
+            f"Compare {len(self._marked)} marked run(s)"
+            if self._marked
+            else "Calculators (Space marks runs to compare)"
         )
-        if chosen := await self.app.push_screen_wait(menu):
+        if chosen := await choose_analysis(self.app, title, "no run", also=("several runs",) if self._marked else ()):
             self.app.push_screen(
                 FindingScreen(self._store, self._preferences, chosen, self._marked if chosen[1] != "no run" else [])
             )

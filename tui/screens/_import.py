@@ -1,6 +1,5 @@
 """Previews how a file would be read, and lets the operator correct it."""
 
-import asyncio
 import contextlib
 import re
 import time
@@ -22,6 +21,7 @@ from store._text import plain
 from store.importers._mapping import SavedMapping, check_role, parse_stages
 from store.importers._vocabulary import ROLES
 from store.runs._folder import RunFolder
+from tui._keys import in_thread
 from tui.screens._dialogs import Notice, Prompt
 from tui.screens._forms import Form
 from tui.widgets._bars import KeyBar, Text, TitleBar
@@ -68,7 +68,7 @@ class ImportScreen(Screen[RunFolder | None]):
         request = ImportRequest(self._path, self._mapping, *self._size_texts)
         reading = self._open.enter_context(Import(self._store, request, self._tell_progress))
         try:
-            await asyncio.to_thread(reading.read)
+            await in_thread(reading.read)
             peaks = [
                 f"Ready: {f'{test.section.name}, ' if reading.tests[1:] else ''}peak {describe_peak(test)}."
                 for test in reading.tests
@@ -166,7 +166,7 @@ class ImportScreen(Screen[RunFolder | None]):
         ready, self._ready = self._ready, None
         try:
             if ready:
-                self.dismiss((await asyncio.to_thread(ready.keep))[0])
+                self.dismiss((await in_thread(ready.keep))[0])
         except ClayhopError as error:
             self._ready = ready
             self.app.push_screen(Notice("Not imported", [str(error)]))

@@ -1,6 +1,5 @@
 """Watching and steering a live run."""
 
-import asyncio
 from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
@@ -10,22 +9,19 @@ from textual.binding import Binding, BindingType
 from textual.containers import VerticalGroup
 from textual.widget import Widget
 
-from engine.plans._changes import editable_while_running, extended_plan
-from engine.plans._check import check_plan
+from engine.plans._changes import extended_plan, review_of_change, review_of_skip
 from engine.runner._launch import resume_run, stop_run
+from engine.safety._typed_readings import doubts_about_entry
 from store._errors import ClayhopError
-from store._schema import encode_table
-from store._toml import dump_document
-from store.plans._plan import stage_kind
 from store.runs._commands import Action, send_command
 from store.runs._entries import LIVE_STATES
-from tui._plan_draft import PlanDraft
+from tui._keys import in_thread
 from tui._setup import take_down
 from tui._snapshot import Snapshot
 from tui._wording import awaits_take_down, event_cells, operator_text
 from tui.screens._dialogs import Confirmation, Notice, Prompt
 from tui.screens._entry import EntryDialog
-from tui.screens._forms import Form
+from tui.screens._plan_form import LiveEditScreen
 from tui.screens._run import RunScreen
 from tui.widgets._bars import Banner, Text
 from tui.widgets._live_panels import LivePanels
@@ -33,7 +29,8 @@ from tui.widgets._live_panels import LivePanels
 _OFFERED_WHILE = {
     "pause": ("running",),
     "resume": ("paused", "faulted", "interrupted"),
-    "send": LIVE_STATES,
+    "acknowledge": LIVE_STATES,
+    "correct": LIVE_STATES,
     "note": LIVE_STATES,
     "steer": LIVE_STATES,
     "skip": LIVE_STATES,
@@ -52,6 +49,7 @@ p  r     pause (frame stopped, pressures held) and resume
 h        hop to the next level now
 t  d     take a point now; discard the latest point
 Enter    on a manual rig: confirm the instructions and type a reading
+c        on a manual rig: correct the latest reading
 a        clear the notices
 k  x  e  skip or extend this stage; edit its rate or the stages to come
 n        add a note to the event log
@@ -65,18 +63,19 @@ v        review: leave points out, choose strains, export
         Binding("r", "resume", "Resume"),
         Binding("h", "steer('hop')", "Hop"),
         Binding("t", "steer('take_point')", "Take"),
-        Binding("d", "steer('discard_point')", "Discard"),
-        Binding("a", "send('acknowledge')", show=False),
-        Binding("enter", "enter", show=False),
+        Binding("d", "steer('discard_point')", show=False),
+        Binding("a", "acknowledge", "Clear"),
+        Binding("enter", "enter", "Type", key_display="Enter"),
+        Binding("c", "correct", show=False),
         Binding("k", "skip", show=False),
         Binding("x", "extend", show=False),
-        Binding("e", "edit", show=False),
+        Binding("e", "edit", "Edit"),
         Binding("f", "refill", show=False),
         Binding("w", "take_down", show=False),
         Binding("n", "note", "Note"),
         Binding("s", "stop", "Stop"),
         Binding("v", "dismiss('review')", "Review"),
-        Binding("question_mark,f1", "help", "More keys"),
+        Binding("question_mark,f1", "help", "More"),
         Binding("q", "app.quit", "Quit"),
     ]
 
@@ -107,22 +106,33 @@ v        review: leave points out, choose strains, export
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action == "steer" and not (self.run and self.run.status.stage == "cfs"):
             return False
+        if action == "acknowledge" and not (self.run and self.run.status.notices):
+            return False
+        if action in ("enter", "correct") and not (self.run and self.run.manifest.rig and self._is_by_hand(self.run)):
+            return False
         if action == "take_down" and self.run and not (self.run.status.pid or awaits_take_down(self.run.manifest)):
             return False
         return action not in _OFFERED_WHILE or bool(
             self.may_control and self.run and self.run.status.state in _OFFERED_WHILE[action]
         )
 
+    @staticmethod
+    def _is_by_hand(run: Snapshot) -> bool:
+        return bool(run.status.instructions or (run.manifest.rig and run.manifest.rig.typed_channels))
+
     @work
     async def _ask_runner(self, request: Callable[[], str]) -> None:
         try:
-            await asyncio.to_thread(request)
+            await in_thread(request)
         except ClayhopError as error:
             self.app.push_screen(Notice(f"Not done ({self.origin})", [str(error)]))
-        self.reread()
+        await self.read_now()
 
     def action_send(self, action: Action, text: str = "") -> None:
         self._ask_runner(partial(send_command, self.folder, action, text))
+
+    def action_acknowledge(self) -> None:
+        self.action_send("acknowledge")
 
     def action_steer(self, action: Action) -> None:
         self.action_send(action)
@@ -133,52 +143,35 @@ v        review: leave points out, choose strains, export
 
     @work
     async def action_skip(self) -> None:
-        if self.run:
+        if self.run and (plan := self.run.manifest.plan) and (rig := self.run.manifest.rig):
             status = self.run.status
-            lines = [f"Stage {status.stage_number}, {status.stage}, ends now. It cannot be gone back to."]
-            if await self.app.push_screen_wait(Confirmation(f"Skip the rest of this stage? ({self.origin})", lines)):
+            question = Confirmation(f"Skip the rest of this stage? ({self.origin})", review_of_skip(plan, rig, status))
+            if await self.app.push_screen_wait(question):
                 self._send_to_stage("skip", status.stage_number)
 
     @work
     async def action_extend(self) -> None:
-        if self.run and (plan := self.run.manifest.plan):
-            number = self.run.status.stage_number
-            explanation = "By a time (2 h), a strain (2 %) or, in saturation, a back pressure (100 kPa)."
-            prompt = Prompt(
-                f"Extend stage {number} ({self.origin})",
-                explanation,
-                lambda text: (extended_plan(plan, number - 1, text), text),
-            )
-            if answer := await self.app.push_screen_wait(prompt):
-                self._send_to_stage("extend", number, answer[1])
+        if not (self.run and (plan := self.run.manifest.plan) and (rig := self.run.manifest.rig)):
+            return
+        number = self.run.status.stage_number
+
+        def parse(text: str) -> tuple[str, list[str]]:
+            return text, review_of_change(plan, extended_plan(plan, number - 1, text), rig, number - 1)
+
+        explanation = "By a time (2 h), a strain (2 %) or, in saturation, a back pressure (100 kPa)."
+        if answer := await self.app.push_screen_wait(
+            Prompt(f"Extend stage {number} ({self.origin})", explanation, parse)
+        ):
+            question = Confirmation(f"Extend it? ({self.origin})", answer[1])
+            if await self.app.push_screen_wait(question):
+                self._send_to_stage("extend", number, answer[0])
 
     @work
     async def action_edit(self) -> None:
-        if not (self.run and (plan := self.run.manifest.plan) and (rig := self.run.manifest.rig)):
-            return
-        number, draft = self.run.status.stage_number, PlanDraft(plan, encode_table(plan))
-        own = editable_while_running(plan.stages[number - 1])
-        fields = {
-            field.key: (f"{field.stage + 1} {field.name.replace('_', ' ')}", field.text)
-            for field in draft.fields
-            if field.stage is not None and (field.stage >= number or (field.stage == number - 1 and field.name in own))
-        }
-
-        def parse(texts: dict[str, str]) -> str:
-            new, errors = draft.build(texts)
-            if not new or (errors := check_plan(new, rig).errors):
-                raise errors[0]
-            return dump_document(new).decode()
-
-        kinds = ", ".join(f"{at} {stage_kind(stage)}" for at, stage in enumerate(plan.stages, 1) if at >= number)
-        if not fields:
-            self.app.push_screen(
-                Notice(f"Nothing to edit ({self.origin})", ["No later stage has settings. `clayhop edit` can add one."])
-            )
-        elif text := await self.app.push_screen_wait(
-            Form(f"This stage and those to come ({self.origin})", kinds, fields, parse)
-        ):
-            self._send_to_stage("edit", number, text)
+        if self.run and (plan := self.run.manifest.plan) and (rig := self.run.manifest.rig):
+            number = max(self.run.status.stage_number, 1)
+            if text := await self.app.push_screen_wait(LiveEditScreen(plan, rig, number, self.origin)):
+                self._send_to_stage("edit", number, text)
 
     def action_pause(self) -> None:
         self.action_send("pause")
@@ -188,11 +181,17 @@ v        review: leave points out, choose strains, export
 
     @work
     async def action_enter(self) -> None:
-        run = self.run
-        if run and run.manifest.rig and (run.status.instructions or run.manifest.rig.typed_channels):
-            values = await self.app.push_screen_wait(EntryDialog(run.manifest.rig, run.status.instructions))
-            if values is not None:
+        if (run := self.run) and (rig := run.manifest.rig):
+            dialog = EntryDialog(rig, run.status.instructions, partial(doubts_about_entry, rig, run.status))
+            if (values := await self.app.push_screen_wait(dialog)) is not None:
                 self._ask_runner(partial(send_command, self.folder, "enter", " ".join(run.status.instructions), values))
+
+    @work
+    async def action_correct(self) -> None:
+        if (run := self.run) and (rig := run.manifest.rig):
+            latest = {channel: run.status.value(f"raw_{channel}") for channel in rig.typed_channels}
+            if values := await self.app.push_screen_wait(EntryDialog(rig, [], lambda _: [], latest)):
+                self._ask_runner(partial(send_command, self.folder, "correct", "", values))
 
     @work
     async def action_note(self) -> None:
@@ -221,7 +220,7 @@ v        review: leave points out, choose strains, export
         if not await self.app.push_screen_wait(Confirmation(f"Take the specimen down? ({self.origin})", lines)):
             return
         try:
-            folder = await asyncio.to_thread(take_down, self.store, self.folder)
+            folder = await in_thread(take_down, self.store, self.folder)
         except ClayhopError as error:
             self.app.push_screen(Notice(f"Not done ({self.origin})", [str(error)]))
             return

@@ -16,7 +16,7 @@ from tui._wording import peak_cohesion_text
 from tui.screens._amend import amend
 from tui.screens._dialogs import Notice, Prompt
 from tui.screens._export import ExportDialog
-from tui.screens._finding import AnalysisMenu, FindingScreen
+from tui.screens._finding import FindingScreen, choose_analysis
 from tui.screens._forms import Form
 from tui.screens._run import RunScreen
 from tui.widgets._bars import Text
@@ -71,6 +71,8 @@ v        back to the live screen, if the run has not ended
         self.query_one("#summary", Text).show("\n".join(filter(None, lines)))
 
     def usual_view(self, run: Snapshot) -> str:
+        if not run.analysis.points:
+            return "4"
         return "1" if run.why_no_table else _TABLE_VIEW
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
@@ -134,9 +136,7 @@ v        back to the live screen, if the run has not ended
 
     @work
     async def action_analyses(self) -> None:
-        if chosen := await self.app.push_screen_wait(
-            AnalysisMenu(f"Analyses ({self.origin})", "one run", also="envelope")
-        ):
+        if chosen := await choose_analysis(self.app, f"Analyses ({self.origin})", "one run", also=("envelope",)):
             self.app.push_screen(FindingScreen(self.store, self.preferences, chosen, [self.folder]))
 
     def action_toggle_point(self) -> None:

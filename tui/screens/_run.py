@@ -21,6 +21,7 @@ from store.runs._entries import Status
 from store.runs._events import Interrupted
 from store.runs._folder import RunFolder
 from store.runs._manifest import Manifest
+from tui._keys import keys_waiting
 from tui._preferences import Preferences
 from tui._snapshot import Snapshot
 from tui._wording import fault_text, operator_text, origin_label
@@ -28,7 +29,7 @@ from tui.screens._dialogs import Notice
 from tui.widgets._bars import Banner, KeyBar, TitleBar
 from tui.widgets._run_views import VIEWS, RunViews
 
-_POLL_S = 0.5
+_POLL_S, _LONGEST_READ_S = 0.5, 20.0
 _ROOMY = (110, 34)
 _SHARED_HELP = """\
 0 to 7   choose a view; Tab steps through them, and 4 through the stages
@@ -85,7 +86,7 @@ class RunScreen(Screen[str | None]):
         self.view = ""
         self._chosen_view = ""
         self._banner = Banner("Reading the run…")
-        self._wake = asyncio.Event()
+        self._wake, self._has_read = asyncio.Event(), asyncio.Event()
 
     def heading(self) -> Widget:
         raise NotImplementedError
@@ -104,12 +105,20 @@ class RunScreen(Screen[str | None]):
     def on_mount(self) -> None:
         self.query_one(TitleBar).show(self.folder.name, self.origin)
         self._follow()
+        self.run_worker(self.read_now())
 
     def on_resize(self) -> None:
         self.redraw()
 
     def reread(self) -> None:
         self._wake.set()
+
+    async def read_now(self) -> None:
+        """Which keys work depends on the run's state, so they wait until that is known."""
+        with keys_waiting(), contextlib.suppress(TimeoutError):
+            self._has_read.clear()
+            self.reread()
+            await asyncio.wait_for(self._has_read.wait(), _LONGEST_READ_S)
 
     @work
     async def _follow(self) -> None:
@@ -141,6 +150,8 @@ class RunScreen(Screen[str | None]):
             except (ClayhopError, OSError) as error:
                 cause = describe_os_error(error) if isinstance(error, OSError) else error
                 self._banner.announce(f"CANNOT READ THE RUN. {cause}", alarm=True)
+            if not self._wake.is_set():
+                self._has_read.set()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._wake.wait(), _POLL_S)
 

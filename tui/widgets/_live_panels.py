@@ -1,6 +1,7 @@
 """The stage and its hops, the equilibrium timers, and the readings."""
 
 import itertools
+import math
 
 from store._text import plain
 from store._units import StressUnit, format_duration
@@ -44,7 +45,7 @@ def _timer_lines(status: Status) -> list[str]:
     ]
 
 
-def _reading_lines(status: Status, unit: StressUnit) -> list[str]:
+def _reading_lines(status: Status, unit: StressUnit, has_pore_gauge: bool) -> list[str]:
     value = status.value
     stresses = {
         "q": value("deviator_kpa"),
@@ -54,6 +55,8 @@ def _reading_lines(status: Status, unit: StressUnit) -> list[str]:
         "cell": value("cell_kpa"),
         "back": value("back_kpa"),
     }
+    if not has_pore_gauge:
+        stresses |= dict.fromkeys(("σ3′", "u", "back"), math.nan)
     others = [
         f"ε {number(value('strain_pct'), 3):>9} %",
         f"load {number(value('load_n'), 1):>6} N",
@@ -73,7 +76,9 @@ class LivePanels(Lines):
         panels = {
             "Hop status" if hops else "Stage": _stage_lines(run, unit),
             "Equilibrium" if hops else "Timer": _timer_lines(run.status),
-            f"{'Readings' if run.status.pid else 'Last readings'} ({unit.label})": _reading_lines(run.status, unit),
+            f"{'Readings' if run.status.pid else 'Last readings'} ({unit.label})": _reading_lines(
+                run.status, unit, not run.manifest.rig or run.manifest.rig.has_pore_gauge
+            ),
         }
         whole = self.screen.size.width
         widths = [whole * 10 // 33, whole * 11 // 33]

@@ -74,6 +74,8 @@ class RunViews(Container):
             panes = _ALL_WITHOUT_HOPS
         elif view == "0" and not run.manifest.plan and not len(run.columns["time_s"]):
             panes = _ALL_WITHOUT_READINGS
+        elif view == "0" and not (run.manifest.plan or run.analysis.points):
+            panes = _STAGE_PANES
         unit, blocks = self._preferences.unit, self._preferences.block_charts
         shown = (
             panes,
