@@ -15,9 +15,9 @@ from tui._setup import RunRequest, load_profile
 
 
 class Operator:
-    def __init__(self, store, plan, soil=None):
+    def __init__(self, store, plan, soil=None, example="manual"):
         self._true_rig = load_profile(store, "sim")
-        profile = replace(load_profile(store, str(example_files()["manual"])), apparatus=self._true_rig.apparatus)
+        profile = replace(load_profile(store, str(example_files()[example])), apparatus=self._true_rig.apparatus)
         self._clock = VirtualClock(0.0, 1.0, math.inf)
         self.driver = Driver(store, RunRequest(plan, profile), self._clock)
         for name, content in simulation_files(make_simulation(soil, None)).items():
@@ -52,10 +52,12 @@ class Operator:
                 self.driver.runner.tick()
         self._plant.apply(self._knobs)
 
-    def work(self):
-        """Until the run ends."""
+    def work(self, until=lambda: False):
+        """Until the run ends, unless `until` comes first."""
         driver, manual = self.driver, self.driver.runner._rig.manual
         while driver.sequencer.state == "running":
+            if until():
+                return None
             self._look()
             assert self._clock.now_s < 80_000, (driver.sequencer.stage_kind, driver.progress, self.instructions[-6:])
             if instructions := manual.instructions():
@@ -68,7 +70,8 @@ class Operator:
                 seen = self._look()
                 values = {"cell": seen.cell_kpa, "pore": seen.pore_kpa, "load": seen.load_n}
                 values |= {"displacement": seen.displacement_mm, "volume": seen.volume_mm3 / 1000}
-                assert driver.command("enter", values=values)
+                typed = {name: values[name] for name in driver.sequencer.test.profile.typed_channels}
+                assert driver.command("enter", values=typed)
                 self.readings += 1
                 driver.run_for(10)
             else:
