@@ -1,6 +1,7 @@
-"""Importing a raw log of 1 GB: python -m benchmarks.large_log"""
+"""Importing a raw log of about 100 MB, or of another size: python -m benchmarks.large_log [MB]"""
 
 import resource
+import sys
 import tempfile
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from benchmarks.logs import HEADING
 from tests.hop_log_model import hop_log
 
 # Each row of a usual log becomes this many, with noise of their own.
-FINER = 1010
+FINER = int(sys.argv[1]) if sys.argv[1:] else 100
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as runs:
@@ -23,7 +24,7 @@ if __name__ == "__main__":
                 block = row + shares * step + random.standard_normal((FINER, 5)) * [0, 0, 0.3, 0.15, 0.15]
                 file.write("%.4f,%.4f,%.4f,%.4f,%.4f\n" * FINER % tuple(block.ravel().tolist()))
         import_s = seconds(lambda: clayhop(runs, "import", path, "--height", "80mm", "--diameter", "35.8mm"))
-        memory_gb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+        memory_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6
         load_s = seconds(lambda: np.loadtxt(path, delimiter=",", skiprows=1))
-        print(f"{path.stat().st_size / 1e9:.2f} GB: {import_s:.0f} s, {memory_gb:.1f} GB; numpy.loadtxt {load_s:.0f} s")
+        print(f"{path.stat().st_size / 1e6:.0f} MB: {import_s:.1f} s, {memory_mb:.0f} MB; loadtxt {load_s:.1f} s")
         print(clayhop(runs, "table", next(Path(runs).glob("*-log")), "--strains", "1.5,6"))

@@ -53,7 +53,8 @@ def watch(name, terminal, answers, *others):
     for key in list(answers) * 5:
         waits_ms[key].append(terminal.seconds_until(answers[key], key) * 1000)
         terminal.bytes_in(0.7)
-    print(f"{name}, median ms to answer a key:", {key: round(median(waits)) for key, waits in waits_ms.items()})
+    if answers:
+        print(f"{name}, median ms to answer a key:", {key: round(median(waits)) for key, waits in waits_ms.items()})
 
 
 def screen_and_runner(runs):
@@ -66,6 +67,15 @@ def screen_and_runner(runs):
             watch("live screen", terminal, answers, ("runner", folder.read_status().pid), ("idle numpy", idle.pid))
     with Terminal(sys.executable, _empty_app.__file__) as terminal:
         watch("empty app", terminal, {"a": "pressed a", "b": "pressed b"})
+
+
+def list_of_live_runs(runs):
+    with contextlib.ExitStack() as stack:
+        for _ in range(RIGS):
+            stack.enter_context(running(runs, "cfs", "--rig", "sim"))
+        terminal = stack.enter_context(Terminal(CLAYHOP, "--runs", runs))
+        terminal.bytes_in(20)
+        watch(f"list with {RIGS} live runs", terminal, {})
 
 
 def five_weeks(runs):
@@ -100,6 +110,7 @@ def many_rigs(runs, count):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         screen_and_runner(temporary)
+        list_of_live_runs(temporary)
         five_weeks(temporary)
         for rigs in (1, RIGS):
             many_rigs(temporary, rigs)

@@ -60,7 +60,7 @@ v        back to the live screen, if the run has not ended
         statuses = [point.status for point in run.analysis.points]
         counts = ", ".join(f"{statuses.count(status)} {status}" for status in ("accepted", "discarded", "left out"))
         amended = f"{run.amendment_count} amendment(s), in the log" if run.amendment_count else ""
-        warned = f"{len(run.warnings)} WARNING(S), w shows all: {run.warnings[0]}" if run.warnings else ""
+        warned = f"WARNING 1 of {len(run.warnings)} (w): {run.warnings[0]}" if run.warnings else ""
         lines = [
             ". ".join(filter(None, (run.title, run.manifest.source, amended))),
             peak_cohesion_text(run.analysis, self.preferences.unit),

@@ -10,10 +10,11 @@ from textual.content import Content
 from textual.screen import ModalScreen
 
 from store._text import plain
+from tui.widgets._bars import Text
 from tui.widgets._field import text_input
 from tui.widgets._row_list import RowList
 
-_ROWS_AROUND = 4
+_ROWS_AROUND = 6
 
 
 class Menu(ModalScreen[str | None]):
@@ -31,7 +32,8 @@ class Menu(ModalScreen[str | None]):
         self._headings, self._all, self._usual = headings, [list(map(plain, row)) for row in rows], usual
         self._shown, self._typed, self._rows = self._all, text_input(hint="Type a name, or choose with ↑ ↓"), RowList()
         self._rows.can_focus = False
-        self._box = VerticalGroup(self._typed, self._rows)
+        self._in_full = Text(id="in-full")
+        self._box = VerticalGroup(self._typed, self._rows, self._in_full)
         self._box.border_title, self._box.border_subtitle = Content(plain(title)), "Enter chooses   Esc cancels"
 
     def compose(self) -> ComposeResult:
@@ -48,6 +50,10 @@ class Menu(ModalScreen[str | None]):
         names, wanted = [row[0].casefold() for row in self._shown], typed or self._usual
         starting = (row for row, name in enumerate(names) if name and name.startswith(wanted))
         self._rows.move_to(names.index(wanted) if wanted and wanted in names else next(starting, 0))
+
+    def on_row_list_cursor_moved(self) -> None:
+        """A narrow screen shows only the start of a row."""
+        self._in_full.show(self._shown[self._rows.cursor][-1] if self._shown else "Nothing matches.")
 
     def action_move(self, step: int) -> None:
         rows = range(self._rows.cursor + step, len(self._shown) if step > 0 else -1, step)
