@@ -274,6 +274,8 @@ class ImportedTest:
         sigma3_kpa = self._column("sigma1_eff_kpa") - deviator_kpa
         moved_kpa, risen_kpa = wander(deviator_kpa), sigma3_kpa[-1] - sigma3_kpa[0]
         is_consolidating = risen_kpa > 0.3 * abs(sigma3_kpa[0]) and risen_kpa > 0.7 * moved_kpa
+        # In extension the radial stress is the major one, and may well rise.
+        is_consolidating &= deviator_kpa[-1] > -moved_kpa / 2
         return bool(
             moved_kpa > 0.1 * abs(sigma3_kpa).max() and wander(self._column("strain_pct")) > 0 and not is_consolidating
         )

@@ -24,7 +24,7 @@ def doubts_about(shear: Shear) -> Iterator[str]:
     row, start_kpa = failure.row, float(shear.sigma3_eff_kpa[0])
     if not _USUAL_SIGMA3_KPA[0] <= start_kpa <= _USUAL_SIGMA3_KPA[1]:
         yield f"σ3′ starts at {start_kpa:.4g} kPa, which is unlikely. Check the units and the effective stresses."
-    phi_deg = obliquity_deg(failure.sigma3_eff_kpa, failure.deviator_kpa)
+    phi_deg = abs(obliquity_deg(failure.sigma3_eff_kpa, failure.deviator_kpa))
     if shear.kind == "CFS" or shear.is_cyclic:
         return
     if failure.sigma3_eff_kpa > 0 and not _USUAL_PHI_DEG[0] <= phi_deg <= _USUAL_PHI_DEG[1]:

@@ -182,3 +182,8 @@ def test_a_long_log_is_read_from_a_sample_and_written_whole(clayhop, tmp_path, m
     (found,) = summaries(clayhop, "log.csv")
     assert [found[key] for key in USUAL] == pytest.approx([270, 4, 177.7], abs=0.006)
     assert len(clayhop("export", found["folder"], "--what", "readings").rows) == 1201
+
+
+def test_extension_is_not_doubted_for_being_extension(clayhop, reference_data):
+    answer = clayhop("import", reference_data / "awkward/extension_taken_for_cfs.csv")
+    assert answer.code == 0 and "unlikely" not in answer.err and "no shear at all" not in answer.err
