@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -54,8 +55,27 @@ def half_time_s(times_s: Array, outflow_mm3: Array, drains: Drains) -> float | N
     return best_s if np.isfinite(squares.min()) and times_s[-1] >= _HALF_TIMES_TO_BE_SURE * best_s else None
 
 
-def _casagrande(times_s: Array, progress: Array, half_s: float) -> tuple[float, float] | None:
-    """t50 and t100 from the log-time plot."""
+class LogTime(NamedTuple):
+    """Casagrande's construction: the steepest tangent meets the secondary line at t100. Slopes are per ln t."""
+
+    t50_s: float
+    t100_s: float
+    zero: float
+    at_t100: float
+    steepest: float
+    secondary: float
+
+
+class RootTime(NamedTuple):
+    """Taylor's construction: the early line, stretched by 1.15, cuts the curve at t90. Slopes are per √s."""
+
+    t90_s: float
+    zero: float
+    early: float
+    stretched: float
+
+
+def casagrande(times_s: Array, progress: Array, half_s: float) -> LogTime | None:
     logs, late = np.log(times_s), times_s >= 15 * half_s
     if late.sum() < 2:
         return None
@@ -69,17 +89,19 @@ def _casagrande(times_s: Array, progress: Array, half_s: float) -> tuple[float, 
     if steepest <= 2 * abs(slope):
         return None
     end = (level - at(half_s) + steepest * math.log(half_s)) / (steepest - slope)
-    halfway = (zero + level + slope * end) / 2
-    return math.exp(np.interp(halfway, np.maximum.accumulate(progress), logs)), math.exp(end)
+    at_end = level + slope * end
+    t50_s = math.exp(np.interp((zero + at_end) / 2, np.maximum.accumulate(progress), logs))
+    return LogTime(t50_s, math.exp(end), zero, at_end, steepest, slope)
 
 
-def _taylor(times_s: Array, progress: Array, half_s: float) -> float | None:
-    """t90 from the root-time plot."""
+def taylor(times_s: Array, progress: Array, half_s: float) -> RootTime | None:
     roots, early = np.sqrt(times_s), np.sqrt(half_s * np.linspace(0.1, 1, 10))
     slope, zero = np.polyfit(early, np.interp(early, roots, progress), 1)
     later = np.sqrt(np.geomspace(half_s, times_s[-1], 400))
     below = np.interp(later, roots, progress) < zero + slope / _TAYLOR_STRETCH * later
-    return float(later[below.argmax()] ** 2) if below.any() and slope > 0 else None
+    if not below.any() or slope <= 0:
+        return None
+    return RootTime(float(later[below.argmax()] ** 2), zero, slope, slope / _TAYLOR_STRETCH)
 
 
 def fastest_cfs_mm_per_min(half_s: float, height_mm: float) -> float:
@@ -114,18 +136,18 @@ def report_consolidation(
     factors, degrees = _theory(drains)
     at_half, progress = float(np.interp(0.5, degrees, factors)), outflow_mm3 * np.sign(outflow_mm3[-1] - outflow_mm3[0])
     seen_start = times_s[0] <= half_s / 3
-    log_times = _casagrande(times_s, progress, half_s) if seen_start else None
-    t90_s = _taylor(times_s, progress, half_s) if seen_start else None
+    log_times = casagrande(times_s, progress, half_s) if seen_start else None
+    root_time = taylor(times_s, progress, half_s) if seen_start else None
     path_mm = {"side": shape.diameter_mm / 2, "one end": shape.height_mm, "both ends": shape.height_mm / 2}[drains]
     scale = path_mm**2 * 1e-6 * 365.25 * 86400
-    log_factors, root_factor = _casagrande(factors, degrees, at_half), _taylor(factors, degrees, at_half)
+    log_factors, root_factor = casagrande(factors, degrees, at_half), taylor(factors, degrees, at_half)
     return ConsolidationReport(
         half_s,
-        log_times[0] if log_times else None,
-        log_times[1] if log_times else None,
-        t90_s,
-        log_factors[0] * scale / log_times[0] if log_times and log_factors else None,
-        root_factor * scale / t90_s if t90_s and root_factor else None,
+        log_times.t50_s if log_times else None,
+        log_times.t100_s if log_times else None,
+        root_time.t90_s if root_time else None,
+        log_factors.t50_s * scale / log_times.t50_s if log_times and log_factors else None,
+        root_factor.t90_s * scale / root_time.t90_s if root_time and root_factor else None,
         fastest_cfs_mm_per_min(half_s, shape.height_mm),
         fastest_shear_mm_per_min(half_s, shape.height_mm),
     )

@@ -30,11 +30,14 @@ _STIFFEST_PER_STRENGTH = 3000.0
 
 @dataclass(frozen=True)
 class Failure:
+    """`sigma3_kpa` is the total stress, less the pore pressure that the shear started from."""
+
     criterion: str
     row: int
     strain_pct: float
     deviator_kpa: float
     sigma3_eff_kpa: float
+    sigma3_kpa: float
     warnings: list[str]
 
 
@@ -91,6 +94,22 @@ class Shear:
         if self.is_cyclic:
             return 1 if self.deviator_kpa.max() >= -self.deviator_kpa.min() else -1
         return 1 if np.median(self.deviator_kpa - self.deviator_kpa[0]) >= 0 else -1
+
+    @property
+    def is_anisotropic(self) -> bool:
+        """Whether it starts from a q that is more than a seating load."""
+        start_kpa = abs(self.deviator_kpa[0])
+        return bool(start_kpa > 0.1 * max(self.sigma3_eff_kpa[0], np.abs(self.deviator_kpa).max()))
+
+    @property
+    def rate_pct_per_h(self) -> float:
+        """The rate at which most of the strain was made, so that holds and pauses do not count."""
+        reached_pct = np.maximum.accumulate(np.abs(self.strain_pct))
+        rows = np.unique(np.searchsorted(reached_pct, np.linspace(reached_pct[0], reached_pct[-1], 21)))
+        steps_s = np.diff(self.time_s[rows])
+        if not (len(steps_s) and (steps_s > 0).all()):
+            return math.nan
+        return float(np.median(np.diff(reached_pct[rows]) / steps_s) * 3600)
 
     def modulus_kpa(self, from_kpa: float, to_kpa: float) -> float:
         """The mean while q first rises between these, above its start. NaN if the strain does not go with it."""
@@ -155,7 +174,9 @@ class Shear:
         elif minor_kpa.min() <= 0 and not self.is_total:
             warnings.append("σ3′ reaches zero during shear, so the stress ratio is meaningless there.")
         strain_pct, deviator_kpa = float(self.strain_pct[row]), float(self.deviator_kpa[row])
-        return Failure(name, row, strain_pct, deviator_kpa, float(self.sigma3_eff_kpa[row]), warnings)
+        sigma3_eff_kpa = float(self.sigma3_eff_kpa[row])
+        sigma3_kpa = sigma3_eff_kpa + float(self.excess_pore_kpa[row])
+        return Failure(name, row, strain_pct, deviator_kpa, sigma3_eff_kpa, sigma3_kpa, warnings)
 
     def _doubts_about_peak(self, values: Array, row: int, name: str) -> list[str]:
         known = np.nan_to_num(values, nan=float(np.nanmin(values)))

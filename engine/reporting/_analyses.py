@@ -63,7 +63,7 @@ ANALYSES = {
         {"quantity": "q", "shift": "none", **_STRAINS},
     ),
     "envelope": AnalysisKind(
-        "several runs", "Failure envelope", _of_several.envelope, _FAILURE | {"through_origin": "no"}
+        "several runs", "Failure envelope", _of_several.envelope, _FAILURE | {"through_origin": "no", "total": "no"}
     ),
     "series": AnalysisKind("several runs", "One CFS table from one-level specimens", _of_several.series, _STRAINS),
     "rutledge": AnalysisKind(
@@ -97,9 +97,13 @@ def _typed(key: str, text: str) -> object:
             return parse_plain_number(top, key) / ((parse_plain_number(bottom, key) or math.nan) if bottom else 1)
         case "shear":
             return int(text) if text.isdecimal() else text
-        case "through_origin":
+        case "through_origin" | "total":
             return {"yes": True, "true": True, "no": False, "false": False}.get(text.lower(), text)
     return text if key == "cfs_run" else text.lower()
+
+
+def parse_options(texts: Mapping[str, str]) -> Options:
+    return decode_table({key: _typed(key, text.strip()) for key, text in texts.items() if text.strip()}, Options)
 
 
 def find(store: Store, name: str, scope: Scope, folders: Sequence[RunFolder], texts: Mapping[str, str]) -> Finding:
@@ -109,7 +113,7 @@ def find(store: Store, name: str, scope: Scope, folders: Sequence[RunFolder], te
     kind, given = ANALYSES[name], {key: text.strip() for key, text in texts.items() if text.strip()}
     if unused := [key.replace("_", "-") for key in given if key not in kind.options]:
         raise ClayhopError(f"The {name} analysis does not take it.", "Leave it out.", unused[0])
-    options = decode_table({key: _typed(key, text) for key, text in given.items()}, Options)
+    options = parse_options(given)
     runs = [RunResults(folder) for folder in dict.fromkeys(folders)]
     records = sources = [reduced_test_of(run) for run in runs]
     doubts = []
@@ -125,7 +129,7 @@ def find(store: Store, name: str, scope: Scope, folders: Sequence[RunFolder], te
     for run, record in zip(runs, records, strict=True):
         start = f"{record.name}: " if len(runs) > 1 else ""
         # An analysis finds the doubts about failure for itself, by its own criterion.
-        doubts += [start + text for text in warnings_of(run, record.shears, of_results=False)]
+        doubts += [start + text for text in warnings_of(run, record.shears, None)]
     finding.warnings = list(dict.fromkeys([*finding.warnings, *doubts]))
     origins = {record.origin for record in sources}
     finding.origin = "simulated" if "simulated" in origins else " and ".join(sorted(origins)) or "calculated"

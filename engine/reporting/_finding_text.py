@@ -16,6 +16,7 @@ _NAMES = {
     "true_cohesion": "c_e",
     "sigma1_eff": "σ1′",
     "sigma3_eff": "σ3′",
+    "sigma3": "σ3",
     "excess_pore": "Δu",
     "skempton_a": "A",
     "stress_ratio": "σ1′/σ3′",

@@ -127,7 +127,8 @@ def envelope(
     run: RunName,
     /,
     *others: str,
-    through_origin: Flag = False,
+    through_origin: Annotated[Flag, Parameter(help="Take c′ as 0.")] = False,
+    total: Annotated[Flag, Parameter(help="In total stress, less the back pressure.")] = False,
     options: _Failure | None = None,
     output: _Output | None = None,
     store: TheStore,
@@ -138,11 +139,11 @@ def envelope(
     if is_ags(path := Path(run).expanduser()):
         from engine.reporting._ags_envelopes import ags_envelopes
 
-        if others or (options and options != _Failure()):
+        if others or total or (options and options != _Failure()):
             raise ClayhopError("An AGS file has its failure values already.", "Give it alone, with no criterion.")
         _print(ags_envelopes(path, through_origin=through_origin), output or _Output())
         return
-    texts = asdict(options or _Failure()) | {"through_origin": str(through_origin)}
+    texts = asdict(options or _Failure()) | {"through_origin": str(through_origin), "total": str(total)}
     _report(store, "envelope", "several runs", [run, *others], texts, output)
 
 

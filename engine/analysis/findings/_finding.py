@@ -21,6 +21,7 @@ class Options(Table, frozen=True, kw_only=True):
     criterion: Criterion = "deviator"
     shear: int | None = None
     through_origin: bool = False
+    total: bool = False
     quantity: Literal["q", "c", "phi", "i", "d"] = "q"
     shift: Literal["none", "consolidation", "creep"] = "none"
     pressures_kpa: tuple[Positive, ...] = ()

@@ -142,29 +142,33 @@ def envelope(records: Sequence[ReducedTest], options: Options) -> Finding:
         raise ClayhopError(
             "One circle has no envelope.", "Add a test at another stress, or ask for the line through the origin."
         )
-    stresses_kpa = [(failure.sigma3_eff_kpa, failure.deviator_kpa) for _, failure in failures]
+    stresses_kpa = [
+        (failure.sigma3_kpa if options.total else failure.sigma3_eff_kpa, failure.deviator_kpa)
+        for _, failure in failures
+    ]
     cohesion_kpa, phi_deg = formulas.envelope(stresses_kpa, through_origin=options.through_origin)
     centres_kpa = [sigma3 + deviator / 2 for sigma3, deviator in stresses_kpa]
     rows: list[dict[str, Value]] = [
         {
             "run": name,
             "strain_pct": failure.strain_pct,
-            "sigma3_eff_kpa": failure.sigma3_eff_kpa,
+            "sigma3_kpa" if options.total else "sigma3_eff_kpa": sigma3,
             "deviator_kpa": failure.deviator_kpa,
             "residual_kpa": formulas.tangent_cohesion_kpa(min(sigma3, sigma3 + kpa), abs(kpa), phi_deg) - cohesion_kpa,
         }
         for (name, failure), (sigma3, kpa) in zip(failures, stresses_kpa, strict=True)
     ]
     warnings = [f"{name}: {text}" for name, failure in failures for text in failure.warnings]
-    warnings += ["c′ or φ′ is below zero: the specimens may not be alike."] * (min(cohesion_kpa, phi_deg) < 0)
-    warnings += ["The circles lie close together, so the line is poorly fixed."] * bool(
-        not options.through_origin and np.ptp(centres_kpa) < 0.2 * max(centres_kpa)
-    )
+    if min(cohesion_kpa, phi_deg) < 0:
+        warnings.append("c′ or φ′ is below zero: the specimens may not be alike.")
+    if not options.through_origin and np.ptp(centres_kpa) < 0.2 * max(centres_kpa):
+        warnings.append("The circles lie close together, so the line is poorly fixed.")
+    centre = "s, in total stress less the back pressure" if options.total else "s′"
     how = " through the origin, which gives β" if options.through_origin else ""
     warnings += ["These tests are in total stress, and so are c, φ and σ3."] if True in totals else []
     drawn = [*(mohr_circle(*pair) for pair in stresses_kpa), tangent(cohesion_kpa, phi_deg, max(centres_kpa))]
     return Finding(
-        f"Least squares on t against s′{how}, with failure by {failures[0][1].criterion}.",
+        f"Least squares on t against {centre}{how}, with failure by {failures[0][1].criterion}.",
         {"cohesion_kpa": cohesion_kpa, "phi_deg": phi_deg, "failure_by": failures[0][1].criterion},
         rows,
         [Plot("normal_stress_kpa", "shear_stress_kpa", drawn)],
