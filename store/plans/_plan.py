@@ -25,6 +25,7 @@ class Specimen(Table, frozen=True, kw_only=True):
     specific_gravity: Annotated[float, Meta(ge=1, le=6)] | None = None
     drains: Drains = "side"
     preconsolidation_kpa: Positive | None = None
+    condition: Literal["undisturbed", "remoulded"] | None = None
     project: str = ""
     borehole: str = ""
     sample: str = ""

@@ -1,7 +1,7 @@
 """The closing form: what is measured once the specimen is out of the cell."""
 
 from collections.abc import Iterable
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, convert
 
@@ -20,6 +20,7 @@ class Closing(Table, frozen=True, kw_only=True):
     slices_pct: tuple[Positive, ...] = ()
     plane_angle_deg: Annotated[float, Meta(gt=0, lt=90)] | None = None
     remarks: str = ""
+    failure_mode: Literal["brittle", "plastic", "compound"] | None = None
 
     @property
     def best_water_content_pct(self) -> float | None:
@@ -37,9 +38,10 @@ class ClosingFilled(Fact, frozen=True, tag="closing"):
     slices: tuple[str, ...] = ()
     plane_angle: str = ""
     remarks: str = ""
+    failure_mode: str = ""
 
 
-CLOSING_KEYS = ("mass", "dry_mass", "water_content", "slices", "plane_angle", "remarks")
+CLOSING_KEYS = ("mass", "dry_mass", "water_content", "slices", "plane_angle", "remarks", "failure_mode")
 
 
 def closing_texts(closing: Closing) -> dict[str, str]:

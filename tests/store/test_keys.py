@@ -5,11 +5,16 @@ from pathlib import Path
 import pytest
 
 from store._keys import meaning_of, tables_of
+from store._laboratory import Laboratory
 from store.plans._plan import Plan
 from store.profiles._profile import RigProfile
 
 REFERENCE = Path(__file__).parents[2] / "docs/reference"
-PAGES = {"plan-keys.md": ("The keys of a plan", Plan), "profile-keys.md": ("The keys of a rig profile", RigProfile)}
+PAGES = {
+    "plan-keys.md": ("The keys of a plan", Plan),
+    "profile-keys.md": ("The keys of a rig profile", RigProfile),
+    "laboratory-keys.md": ("The keys of the laboratory's settings", Laboratory),
+}
 
 
 def page(title, top):

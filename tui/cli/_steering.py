@@ -124,6 +124,7 @@ def close(
     slices: str | None = None,
     plane_angle: str | None = None,
     remarks: str | None = None,
+    failure_mode: str | None = None,
     store: TheStore,
 ) -> None:
     """Fill in or show the closing form. What is left out stays as it was.
@@ -140,12 +141,14 @@ def close(
         Water contents from the top down, like "33.1, 34.2, 33.6 %".
     plane_angle
         Of the failure plane to the horizontal, like 56deg.
+    failure_mode
+        brittle, plastic or compound.
     """
     from engine.reporting._results import RunResults
 
     results = RunResults(store.find(run))
     texts = closing_texts(results.closing)
-    given = zip(texts, (mass, dry_mass, water_content, slices, plane_angle, remarks), strict=True)
+    given = zip(texts, (mass, dry_mass, water_content, slices, plane_angle, remarks, failure_mode), strict=True)
     if changes := {key: text for key, text in given if text is not None}:
         results.folder.record_closing(parse_closing(texts | changes))
         results.refresh()
