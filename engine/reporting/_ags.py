@@ -1,157 +1,248 @@
-"""Drained and undrained tests as AGS 4.1.1: TREG and TRET, with their parent groups."""
+"""Tests as AGS 4.1.1: TREG and TRET in effective stress, and TRIG and TRIT in total stress."""
 
 import math
-import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
-from engine.analysis import _formulas as formulas
-from engine.analysis._reduced_test import ReducedTest, Shear
+from engine.analysis.findings import _of_several
+from engine.reporting._ags_text import Field, Groups, ascii_text, file_text, number_text
 from engine.reporting._reduced_runs import reduced_test_of
 from engine.reporting._results import RunResults
+from engine.reporting._specimen_facts import ShearFacts, Subject, first_state, last_state
+from engine.reporting._warnings import warnings_of
 from store._errors import ClayhopError
+from store._laboratory import Laboratory
 from store._stamps import now_utc, software_version
-from store.runs._events import facts_of
-from store.runs._stage_events import BChecked
+from store.plans._plan import Saturate
+from store.runs._events import Faulted, PlanChanged, Restarted
 
-# A field is its heading, its unit, its type and its value.
-Field = tuple[str, str, str, object]
-
-_UNITS = {
-    "m": "metre",
-    "mm": "millimetre",
-    "%": "percentage",
-    "%/hr": "percentage per hour",
-    "kPa": "kiloPascal",
-    "deg": "degree",
-    "yyyy-mm-dd": "year month day",
-}
-_TYPES = {"ID": "Unique identifier", "X": "Text", "PA": "Text listed in ABBR group", "DT": "Date time"}
-_TYPES |= {f"{places}DP": f"Value with {places} decimal places" for places in range(4)}
-_TEST_TYPES = {
+_SIMULATED = "SIMULATED data, not a test of soil."
+_CRITERIA = {"deviator": "Maximum deviator stress", "ratio": "Maximum effective stress ratio"}
+_DRAINS = {"side": "Radial", "one end": "One end", "both ends": "Both ends"}
+_TYPES = {
     "CU": "Consolidated undrained with pwp measurement (single stage)",
     "CUM": "Consolidated undrained with pwp measurement (multi-stage)",
     "CD": "Consolidated drained (single stage)",
     "CDM": "Consolidated drained (multi-stage)",
+    "UNC": "Unconfined Compressive test",
+    "UU": "Unconsolidated quick undrained (single stage)",
+    "UUM": "Unconsolidated quick undrained (multi-stage)",
+} | {
+    f"C{start[0]}{drainage[0]}{way[0]}{'M' if stages else ''}".upper(): (
+        f"{start} consolidated {drainage} {way} with pwp measurement{stages}"
+    )
+    for start in ("Isotropically", "Anisotropically")
+    for drainage in ("drained", "undrained")
+    for way in ("compression", "extension")
+    for stages in ("", " (multi-stage)")
 }
 
 
-@dataclass(frozen=True)
-class SampleIdentity:
-    project: str = ""
-    location: str = ""
-    depth_m: float | None = None
+class _Test:
+    def __init__(self, run: RunResults, subject: Subject) -> None:
+        self.run, self.record, self.identity = run, reduced_test_of(run), subject.identity.filled_from(run)
+        if {shear.kind for shear in self.record.shears} not in ({"drained"}, {"undrained"}):
+            raise self.record.refuse(
+                "AGS4 has groups only for wholly drained or undrained shear.", "Export this run as a report or CSV."
+            )
+        shears = enumerate(self.record.shears, 1)
+        self.stages = [ShearFacts(run, shear, number, subject.options) for number, shear in shears]
+        self.is_total = self.record.shears[0].is_total
+        self.first, self.last = first_state(run), last_state(run)
+        self.warnings = warnings_of(run, self.record.shears, subject.options)
+        self.mode = (run.closing.failure_mode or "").capitalize()
+
+    @property
+    def code(self) -> str:
+        shear, stages = self.record.shears[0], "M" if len(self.stages) > 1 else ""
+        if self.is_total:
+            return f"UU{stages}" if shear.sigma3_eff_kpa[0] else "UNC"
+        drainage = shear.kind[0].upper()
+        if shear.sign > 0 and not shear.is_anisotropic:
+            return f"C{drainage}{stages}"
+        start, way = "A" if shear.is_anisotropic else "I", "C" if shear.sign > 0 else "E"
+        return f"C{start}{drainage}{way}{stages}"
+
+    @property
+    def deviations(self) -> list[str]:
+        events = [event for event in self.run.events if isinstance(event.fact, Faulted | Restarted | PlanChanged)]
+        return list(dict.fromkeys(event.text for event in (*events[:10], *self.run.amendments)))
+
+    def remarks(self, stage: ShearFacts) -> str:
+        notes = [_SIMULATED] if self.record.origin == "simulated" else []
+        notes.append(f"Specimen {self.run.title}.")
+        if stage.are_relative and not self.is_total:
+            notes.append("The back pressure is not known, so pressures are relative to it.")
+        if abs(stage.cell_kpa - stage.first_cell_kpa) > 2:
+            notes.append(f"The cell pressure is that at failure. Shear started at {stage.first_cell_kpa:.0f} kPa.")
+        if stage.shear.sign < 0:
+            notes.append("Extension: the deviator stress is axial less radial, so it is below zero.")
+        return " ".join([*notes, *self.warnings])
 
 
-def _text(kind: str, value: object) -> str:
-    if kind.endswith("DP"):
-        return f"{value:z.{kind[0]}f}" if isinstance(value, float | int) and math.isfinite(value) else ""
-    # AGS allows printable ASCII only, and a spreadsheet must not take a name for a formula.
-    letters = unicodedata.normalize("NFKD", "" if value is None else str(value))
-    return (
-        "".join(letter if " " <= letter <= "~" else "" if letter > "~" else " " for letter in letters)
-        .lstrip("=+-@ ")
-        .strip()
-    )
-
-
-def _group(name: str, rows: list[list[Field]]) -> str:
-    lines: list[list[object]] = [
-        ["GROUP", name],
-        *([label, *(field[at] for field in rows[0])] for at, label in enumerate(("HEADING", "UNIT", "TYPE"))),
-    ]
-    lines += [["DATA", *(_text(kind, value) for _, _, kind, value in row)] for row in rows]
-    return "".join(",".join('"' + str(cell).replace('"', '""') + '"' for cell in line) + "\r\n" for line in lines)
-
-
-def _stage_fields(run: RunResults, record: ReducedTest, shear: Shear, number: int) -> list[Field]:
-    failure, columns, size = shear.failure(), run.readings(), run.specimen
-    start = int(np.argmax(columns["time_s"] >= shear.time_s[0])) if math.isfinite(shear.time_s[0]) else 0
-    first_pore_kpa, hours = float(columns["pore_kpa"][start]), float(np.ptp(shear.time_s)) / 3600
-    b_values = [check.b_value for check in facts_of(record.events, BChecked)]
-    water_pct = record.closing.best_water_content_pct
+def _effective_fields(test: _Test, stage: ShearFacts, number: int) -> list[Field]:
+    shear, failure, first, specimen = stage.shear, stage.failure, test.first, test.run.specimen
+    plan, start_kpa = test.run.manifest.plan, float(shear.sigma3_eff_kpa[0])
+    saturations = [each.method for each in plan.stages if isinstance(each, Saturate)] if plan else []
+    drains = _DRAINS[specimen.drains] if plan and specimen else ""
+    kind = "Anisotropic" if shear.is_anisotropic else "Isotropic"
     return [
         ("TRET_TESN", "", "X", number),
-        ("TRET_SDIA", "mm", "2DP", size and size.diameter_mm),
-        ("TRET_LEN", "mm", "2DP", size and size.height_mm),
-        ("TRET_IMC", "%", "X", size and size.water_content_pct),
-        ("TRET_FMC", "%", "X", water_pct and round(water_pct, 1)),
-        ("TRET_CONP", "kPa", "0DP", float(shear.sigma3_eff_kpa[0])),
-        ("TRET_CELL", "kPa", "0DP", float(columns["cell_kpa"][start])),
-        ("TRET_PWPI", "kPa", "0DP", first_pore_kpa),
-        ("TRET_STRR", "%/hr", "1DP", float(np.ptp(shear.strain_pct)) / hours if hours else None),
+        ("TRET_SDIA", "mm", "2DP", first.diameter_mm),
+        ("TRET_LEN", "mm", "2DP", first.height_mm),
+        ("TRET_IMC", "%", "X", number_text(first.water_content_pct, 1)),
+        ("TRET_FMC", "%", "X", number_text(test.last.water_content_pct, 1)),
+        ("TRET_BDEN", "Mg/m3", "2DP", first.bulk_density),
+        ("TRET_DDEN", "Mg/m3", "2DP", first.dry_density),
+        ("TRET_SAT", "", "X", f"Back pressure, by {saturations[0]}" if saturations else ""),
+        ("TRET_CONS", "", "X", f"{kind}, drainage: {drains.lower()}" if drains else kind),
+        ("TRET_CONP", "kPa", "0DP", start_kpa),
+        ("TRET_CELL", "kPa", "0DP", stage.cell_kpa),
+        # Rounded so that each difference from the cell pressure is the effective stress, rounded once.
+        ("TRET_PWPI", "kPa", "0DP", np.round(stage.first_cell_kpa) - np.round(start_kpa)),
+        ("TRET_STRR", "%/hr", "3DP", shear.rate_pct_per_h),
         ("TRET_STRN", "%", "1DP", failure.strain_pct),
         ("TRET_DEVF", "kPa", "0DP", failure.deviator_kpa),
-        ("TRET_PWPF", "kPa", "0DP", first_pore_kpa + float(shear.excess_pore_kpa[failure.row])),
-        ("TRET_STV", "%", "2DP", float(shear.volume_strain_pct[failure.row]) if shear.kind == "drained" else None),
-        ("TRET_REM", "", "X", " ".join(failure.warnings).replace("σ3′", "The radial effective stress")),
-        ("TRET_BVAL", "", "2DP", b_values[-1] if b_values else None),
-        ("TRET_IVR", "", "3DP", record.first_void_ratio),
-        ("TRET_CU", "kPa", "0DP", abs(failure.deviator_kpa) / 2 if shear.kind == "undrained" else None),
+        ("TRET_PWPF", "kPa", "0DP", np.round(stage.cell_kpa) - np.round(failure.sigma3_eff_kpa)),
+        ("TRET_STV", "%", "2DP", stage.volume_strain_pct),
+        ("TRET_MODE", "", "PA", test.mode),
+        ("TRET_REM", "", "X", test.remarks(stage)),
+        ("TRET_BACK", "kPa", "0DP", stage.back_kpa),
+        ("TRET_VERT", "%", "1DP", 100 * (1 - stage.start.height_mm / first.height_mm)),
+        ("TRET_VOLM", "%", "1DP", 100 * (1 - stage.start.volume_mm3 / first.volume_mm3)),
+        ("TRET_RATE", "%/hr", "3DP", stage.last_flow_pct_per_h),
+        ("TRET_BVAL", "", "2DP", stage.b_value),
+        ("TRET_DRN", "", "X", (drains or "Drained") if shear.kind == "drained" else "Undrained"),
+        ("TRET_MEMB", "kPa", "0DP", stage.membrane_kpa if test.run.history.own == () else None),
+        ("TRET_FILC", "kPa", "0DP", stage.strips_kpa if test.run.history.own == () else None),
+        ("TRET_IVR", "", "3DP", first.void_ratio),
+        ("TRET_SATR", "%", "0DP", first.saturation_pct),
+        ("TRET_CVP", "kPa", "0DP", start_kpa + (float(shear.deviator_kpa[0]) if shear.is_anisotropic else 0.0)),
+        ("TRET_CRP", "kPa", "0DP", start_kpa),
+        ("TRET_MEAN", "kPa", "0DP", float(np.max(shear.sigma3_eff_kpa + shear.deviator_kpa / 3))),
+        ("TRET_CU", "kPa", "0DP", stage.undrained_strength_kpa),
+        ("TRET_EP50", "%", "2DP", stage.strain_at_half_pct),
+        ("TRET_E50", "MPa", "2DP", stage.secant_modulus_mpa),
     ]
 
 
-def ags_text(run: RunResults, identity: SampleIdentity) -> str:
-    record = reduced_test_of(run)
-    kinds = {shear.kind for shear in record.shears}
-    if kinds not in ({"drained"}, {"undrained"}):
+def _total_fields(test: _Test, stage: ShearFacts, number: int) -> list[Field]:
+    first = test.first
+    return [
+        ("TRIT_TESN", "", "X", number),
+        ("TRIT_SDIA", "mm", "2DP", first.diameter_mm),
+        ("TRIT_SLEN", "mm", "2DP", first.height_mm),
+        ("TRIT_IMC", "%", "X", number_text(first.water_content_pct, 1)),
+        ("TRIT_FMC", "%", "X", number_text(test.last.water_content_pct, 1)),
+        ("TRIT_CELL", "kPa", "0DP", stage.cell_kpa),
+        ("TRIT_DEVF", "kPa", "0DP", stage.failure.deviator_kpa),
+        ("TRIT_BDEN", "Mg/m3", "2DP", first.bulk_density),
+        ("TRIT_DDEN", "Mg/m3", "2DP", first.dry_density),
+        ("TRIT_STRN", "%", "1DP", stage.failure.strain_pct),
+        ("TRIT_CU", "kPa", "0DP", stage.undrained_strength_kpa),
+        ("TRIT_MODE", "", "PA", test.mode),
+        ("TRIT_REM", "", "X", test.remarks(stage)),
+        ("TRIT_RATE", "%/min", "2DP", stage.shear.rate_pct_per_h / 60),
+    ]
+
+
+def _envelope(tests: Sequence[_Test], subject: Subject) -> tuple[object, object, list[str]]:
+    """Of every test in effective stress. A lone circle has one only through the origin."""
+    records = [test.record for test in tests if not test.is_total]
+    count = sum(len(record.shears) for record in records)
+    if count < (1 if subject.options.through_origin else 2):
+        return math.nan, math.nan, []
+    found = _of_several.envelope(records, subject.options)
+    own = [text for text in found.warnings if not text.startswith(tuple(record.name for record in records))]
+    return found.values["cohesion_kpa"], found.values["phi_deg"], [f"Envelope of {count} test(s). {found.method}", *own]
+
+
+def _general_fields(
+    tests: Sequence[_Test], subject: Subject, laboratory: Laboratory, envelope: tuple[object, object, list[str]]
+) -> list[Field]:
+    group, specimen, options = "TRIG" if tests[0].is_total else "TREG", tests[0].run.specimen, subject.options
+    criterion = _CRITERIA.get(options.criterion) or f"Axial strain of {options.strain_pct:g} %"
+    notes = [_SIMULATED] if any(test.record.origin == "simulated" for test in tests) else []
+    notes += dict.fromkeys(f"Corrections: {test.record.corrections}." for test in tests)
+    notes += [f"Failure: {criterion.lower()}."] if group == "TRIG" else envelope[2]
+    strength: list[Field] = [
+        ("TREG_COH", "kPa", "0DP", envelope[0]),
+        ("TREG_PHI", "deg", "1DP", envelope[1]),
+        ("TREG_FCR", "", "X", criterion),
+    ]
+    return [
+        ("SPEC_DESC", "", "X", specimen and specimen.description),
+        (f"{group}_TYPE", "", "PA", tests[0].code),
+        (f"{group}_COND", "", "PA", (specimen.condition or "").upper() if specimen else ""),
+        *(strength if group == "TREG" else ()),
+        (f"{group}_REM", "", "X", " ".join(notes)),
+        (f"{group}_METH", "", "X", "Strain-controlled triaxial test. No conformance to a standard is claimed"),
+        (f"{group}_LAB", "", "X", laboratory.name),
+        (f"{group}_CRED", "", "X", laboratory.accreditation),
+        (f"{group}_DEV", "", "X", " ".join(text for test in tests for text in test.deviations)),
+    ]
+
+
+def _head(tests: Sequence[_Test], laboratory: Laboratory) -> Groups:
+    projects = sorted({test.identity.project for test in tests} - {""})
+    if len(projects) > 1:
         raise ClayhopError(
-            "AGS4 has groups only for wholly drained or undrained shear.", "Export this run as a report or CSV."
+            f"An AGS file holds one project, and these are of {' and '.join(projects)}.", "Give --project."
         )
-    test_type = ("CU" if kinds == {"undrained"} else "CD") + "M" * (len(record.shears) > 1)
-    circles = [
-        (failure.sigma3_eff_kpa, failure.deviator_kpa) for failure in (shear.failure() for shear in record.shears)
+    origin = f"{_SIMULATED} " if any(test.record.origin == "simulated" for test in tests) else ""
+    sent: list[Field] = [
+        ("TRAN_ISNO", "", "X", "1"),
+        ("TRAN_DATE", "yyyy-mm-dd", "DT", now_utc()[:10]),
+        ("TRAN_PROD", "", "X", ascii_text(laboratory.name) or f"clayhop {software_version()}"),
+        ("TRAN_STAT", "", "X", "Draft"),
+        ("TRAN_DESC", "", "X", f"{origin}Triaxial test {', '.join(test.run.title for test in tests)}"),
+        ("TRAN_AGS", "", "X", "4.1.1"),
+        ("TRAN_RECV", "", "X", "Not stated"),
+        ("TRAN_DLIM", "", "X", "|"),
+        ("TRAN_RCON", "", "X", "&"),
     ]
-    cohesion_kpa, phi_deg = formulas.envelope(circles) if len(circles) > 1 else (None, None)
-    title = _text("X", run.title) or "specimen"
-    origin = "SIMULATED data, not a test of soil. " if record.origin == "simulated" else ""
-    location: list[Field] = [("LOCA_ID", "", "ID", _text("X", identity.location) or "unknown")]
-    sample: list[Field] = [
-        *location,
+    return {"PROJ": [[("PROJ_ID", "", "ID", ascii_text("".join(projects)) or "unknown")]], "TRAN": [sent]}
+
+
+def _sample_fields(test: _Test) -> list[Field]:
+    """A sample that has no name of its own goes by its first specimen."""
+    identity = test.identity
+    location, name = ascii_text(identity.location) or "unknown", ascii_text(identity.sample)
+    unique = "-".join(filter(None, (location, number_text(identity.depth_m, 2), name))) if name else test.record.name
+    return [
+        ("LOCA_ID", "", "ID", location),
         ("SAMP_TOP", "m", "2DP", identity.depth_m),
-        ("SAMP_REF", "", "X", title),
+        ("SAMP_REF", "", "X", name or ascii_text(test.run.title) or "specimen"),
         ("SAMP_TYPE", "", "PA", ""),
-        ("SAMP_ID", "", "ID", record.name),
+        ("SAMP_ID", "", "ID", unique),
     ]
-    specimen: list[Field] = [*sample, ("SPEC_REF", "", "X", "1"), ("SPEC_DPTH", "m", "2DP", identity.depth_m)]
-    groups: dict[str, list[list[Field]]] = {
-        "PROJ": [[("PROJ_ID", "", "ID", _text("X", identity.project) or "unknown")]],
-        "TRAN": [
-            [
-                *(("TRAN_ISNO", "", "X", "1"), ("TRAN_DATE", "yyyy-mm-dd", "DT", now_utc()[:10])),
-                *(("TRAN_PROD", "", "X", f"clayhop {software_version()}"), ("TRAN_STAT", "", "X", "Draft")),
-                *(("TRAN_DESC", "", "X", f"{origin}Triaxial test {title}"), ("TRAN_AGS", "", "X", "4.1.1")),
-                *(("TRAN_RECV", "", "X", "unknown"), ("TRAN_DLIM", "", "X", "|"), ("TRAN_RCON", "", "X", "&")),
-            ]
-        ],
-        "UNIT": [[("UNIT_UNIT", "", "X", unit), ("UNIT_DESC", "", "X", text)] for unit, text in _UNITS.items()],
-        "TYPE": [[("TYPE_TYPE", "", "X", kind), ("TYPE_DESC", "", "X", text)] for kind, text in _TYPES.items()],
-        "ABBR": [
-            [
-                ("ABBR_HDNG", "", "X", "TREG_TYPE"),
-                ("ABBR_CODE", "", "X", test_type),
-                ("ABBR_DESC", "", "X", _TEST_TYPES[test_type]),
-            ]
-        ],
-        "LOCA": [location],
-        "SAMP": [sample],
-        "TREG": [
-            [
-                *specimen,
-                *(
-                    ("TREG_TYPE", "", "PA", test_type),
-                    ("TREG_COH", "kPa", "0DP", cohesion_kpa),
-                    ("TREG_PHI", "deg", "1DP", phi_deg),
-                ),
-                *(
-                    ("TREG_FCR", "", "X", "Maximum deviator stress"),
-                    ("TREG_REM", "", "X", f"{origin}Corrections: {record.corrections}"),
-                ),
-            ]
-        ],
-        "TRET": [
-            [*specimen, *_stage_fields(run, record, shear, number)] for number, shear in enumerate(record.shears, 1)
-        ],
-    }
-    return "\r\n".join(_group(name, rows) for name, rows in groups.items())
+
+
+def ags_text(runs: Sequence[RunResults], subject: Subject, laboratory: Laboratory) -> str:
+    """The tests of one kind on one sample share a row of TREG or TRIG."""
+    tests = [_Test(run, subject) for run in runs]
+    envelope = _envelope(tests, subject)
+    samples: dict[object, dict[str, list[_Test]]] = {}
+    for test in tests:
+        place = (
+            ascii_text(test.identity.location),
+            number_text(test.identity.depth_m, 2),
+            ascii_text(test.identity.sample),
+        )
+        samples.setdefault(place, {}).setdefault(test.code, []).append(test)
+    data: Groups = {name: [] for name in ("LOCA", "SAMP", "TREG", "TRET", "TRIG", "TRIT")}
+    for kinds in samples.values():
+        sample = _sample_fields(next(iter(kinds.values()))[0])
+        data["SAMP"].append(sample)
+        if sample[:1] not in data["LOCA"]:
+            data["LOCA"].append(sample[:1])
+        for reference, alike in enumerate(kinds.values(), 1):
+            key: list[Field] = [*sample, ("SPEC_REF", "", "X", reference), ("SPEC_DPTH", "m", "2DP", sample[1][3])]
+            general, rows, fields = (
+                ("TRIG", "TRIT", _total_fields) if alike[0].is_total else ("TREG", "TRET", _effective_fields)
+            )
+            data[general].append([*key, *_general_fields(alike, subject, laboratory, envelope)])
+            stages = [(test, stage) for test in alike for stage in test.stages]
+            data[rows] += [[*key, *fields(test, stage, number)] for number, (test, stage) in enumerate(stages, 1)]
+    return file_text(_head(tests, laboratory), data, _TYPES)

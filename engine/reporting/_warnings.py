@@ -10,12 +10,15 @@ import numpy as np
 from engine.analysis._reduced_test import Shear
 from engine.analysis._shear_rate import fastest_strain_rate_pct_per_s, half_times_to
 from engine.analysis.cfs._table import FLAG_MEANINGS
+from engine.analysis.findings._finding import Options
 from engine.reporting._reduced_runs import shears_of
 from engine.reporting._results import RunResults
+from engine.reporting._specimen_facts import carried_kpa
 from store._units import format_duration
 from store.runs._events import ImportNote, Obeyed, Warned, facts_of, of_kind
 from store.runs._stage_events import BChecked, Consolidated, DrainageOpened, ShearStarted
 
+_USUAL = Options()
 _MOST_OF_A_KIND = 4
 _LEAST_B, _LEAST_DEGREE, _LARGE_SHARE = 0.95, 0.95, 0.05
 # A rate this little over its limit is within the doubt of t50.
@@ -81,11 +84,13 @@ def _of_rate(run: RunResults, shear: Shear) -> Iterator[str]:
         )
 
 
-def _of_shear(run: RunResults, shear: Shear, number: int, of_results: bool) -> Iterator[str]:
+def _of_shear(run: RunResults, shear: Shear, number: int, options: Options | None) -> Iterator[str]:
     failure = shear.failure()
-    yield from failure.warnings if of_results else ()
+    if options:
+        yield from shear.failure(options.criterion, options.strain_pct).warnings
+        yield from shear.doubts_about_stiffness()
     yield from _of_rate(run, shear)
-    taken_kpa = sum(corrections_at(run, shear, number, failure.row))
+    taken_kpa = sum(float(values[failure.row]) for values in carried_kpa(run, shear, number))
     if abs(taken_kpa) > _LARGE_SHARE * abs(failure.deviator_kpa):
         yield f"The membrane and strips take {taken_kpa:.1f} kPa off q at the peak, which is over 5 % of it."
     start_s, end_s = shear.time_s[[0, -1]]
@@ -101,18 +106,6 @@ def _of_shear(run: RunResults, shear: Shear, number: int, of_results: bool) -> I
         yield f"The readings have a gap of {format_duration(float(steps_s.max()))} in shear."
 
 
-def corrections_at(run: RunResults, shear: Shear, number: int, row: int) -> tuple[float, float]:
-    """What the membrane and the filter strips take off q."""
-    reducers = [span.reducer for span in run.history.spans if span.shear == number and span.reducer]
-    if not reducers or "deviator" in run.history.own:
-        return 0.0, 0.0
-    volume_strain = float(np.nan_to_num(shear.volume_strain_pct[row])) / 100
-    membrane_kpa, strips_kpa = reducers[-1].carried_kpa(
-        shear.strain_pct[row] / 100 + reducers[-1].volume_share * volume_strain
-    )
-    return float(membrane_kpa), float(strips_kpa)
-
-
 def _of_table(run: RunResults) -> Iterator[str]:
     for flag, meaning in FLAG_MEANINGS.items():
         strains_pct = [row.strain_pct for row in run.analysis.dense_rows if flag in row.flags]
@@ -120,15 +113,15 @@ def _of_table(run: RunResults) -> Iterator[str]:
             yield f"Rows from {min(strains_pct):.2f} to {max(strains_pct):.2f} % are flagged {flag}: {meaning}."
 
 
-def warnings_of(run: RunResults, shears: Sequence[Shear] | None = None, *, of_results: bool = True) -> list[str]:
-    """Without `of_results`, it leaves out the doubts about the peak and the table's flags."""
+def warnings_of(run: RunResults, shears: Sequence[Shear] | None = None, options: Options | None = _USUAL) -> list[str]:
+    """Without `options`, which say what failure is, it leaves out the doubts about it and the table's flags."""
     shears = shears_of(run) if shears is None else shears
     found = [
         f"Shear {number}: {text}" if len(shears) > 1 else text
         for number, shear in enumerate(shears, 1)
-        for text in _of_shear(run, shear, number, of_results)
+        for text in _of_shear(run, shear, number, options)
     ]
-    found += [*(_of_table(run) if of_results else ()), *_of_preparation(run), *_logged(run), *run.damage]
+    found += [*(_of_table(run) if options else ()), *_of_preparation(run), *_logged(run), *run.damage]
     if run.void_check.disagrees:
         found.append(run.void_check.describe())
     return list(dict.fromkeys(found))

@@ -1,0 +1,186 @@
+"""What reports and AGS files both say of a specimen, worked out once."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from engine.analysis._reduced_test import Failure, Shear
+from engine.analysis.cfs._trace import Array
+from engine.analysis.findings._finding import Options
+from engine.reduction._shape import Shape
+from engine.reporting._results import RunResults
+from store.runs._events import of_kind
+from store.runs._stage_events import BChecked, Consolidated, DrainageOpened, ShearStarted, Sized, StageEnded
+
+_LAST_OF_CONSOLIDATION_S = 1800.0
+
+
+@dataclass(frozen=True)
+class SampleIdentity:
+    project: str = ""
+    location: str = ""
+    depth_m: float | None = None
+    sample: str = ""
+
+    def filled_from(self, run: RunResults) -> "SampleIdentity":
+        """What is given here wins."""
+        if not (own := run.specimen):
+            return self
+        own_depth_m = None if own.depth_mm is None else own.depth_mm / 1000
+        depth_m = own_depth_m if self.depth_m is None else self.depth_m
+        return SampleIdentity(
+            self.project or own.project, self.location or own.borehole, depth_m, self.sample or own.sample
+        )
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a report or an AGS file is asked for."""
+
+    identity: SampleIdentity = field(default_factory=SampleIdentity)
+    options: Options = field(default_factory=Options)
+
+
+@dataclass(frozen=True)
+class State:
+    """NaN stands for what is not known."""
+
+    height_mm: float = math.nan
+    diameter_mm: float = math.nan
+    mass_g: float = math.nan
+    water_content_pct: float = math.nan
+    void_ratio: float = math.nan
+    specific_gravity: float = math.nan
+
+    @property
+    def volume_mm3(self) -> float:
+        return math.pi / 4 * self.diameter_mm**2 * self.height_mm
+
+    @property
+    def bulk_density(self) -> float:
+        """In Mg/m³, like `dry_density`."""
+        return 1000 * self.mass_g / self.volume_mm3
+
+    @property
+    def dry_density(self) -> float:
+        weighed = self.bulk_density / (1 + self.water_content_pct / 100)
+        return weighed if math.isfinite(weighed) else self.specific_gravity / (1 + self.void_ratio)
+
+    @property
+    def saturation_pct(self) -> float:
+        return self.water_content_pct * self.specific_gravity / self.void_ratio
+
+
+def _state(run: RunResults, shape: Shape | Sized, mass_g: float | None, water_pct: float | None) -> State:
+    gravity = run.specimen.specific_gravity if run.specimen else None
+    known = (value or math.nan for value in (mass_g, water_pct, shape.void_ratio, gravity))
+    return State(shape.height_mm, math.sqrt(4 * shape.area_mm2 / math.pi), *known)
+
+
+def first_state(run: RunResults) -> State:
+    own = run.specimen
+    return _state(run, Shape.of(own), own.mass_g, own.water_content_pct) if own else State()
+
+
+def last_state(run: RunResults) -> State:
+    """The size is that of a right cylinder. The mass and the water content are from the closing form."""
+    closing, ends = run.closing, of_kind(run.events, StageEnded)
+    if ends and run.manifest.outcome and run.manifest.outcome.state == "finished":
+        return _state(run, ends[-1].fact, closing.mass_g, closing.best_water_content_pct)
+    return State(mass_g=closing.mass_g or math.nan, water_content_pct=closing.best_water_content_pct or math.nan)
+
+
+@dataclass(frozen=True)
+class ConsolidationStep:
+    """Times and outflow count from the opening of the drain. mv is given for a step under all-round pressure."""
+
+    logged: Consolidated
+    times_s: Array
+    outflow_mm3: Array
+    volume_strain_pct: float
+    mv_m2_per_mn: float
+
+
+def consolidation_steps(run: RunResults) -> Iterator[ConsolidationStep]:
+    rows, opened = run.readings(), None
+    for event in run.events:
+        if isinstance(event.fact, DrainageOpened):
+            opened = event.time_s, event.fact
+        elif isinstance(step := event.fact, Consolidated) and opened:
+            first, last = np.searchsorted(rows["time_s"], [opened[0], event.time_s], side="right")
+            outflow_mm3 = (
+                rows["volume_mm3"][first:last] - opened[1].volume_mm3
+            ) * run.history.recalibration.ratios.volume_mm3
+            times_s, is_read = rows["time_s"][first:last] - opened[0], np.isfinite(outflow_mm3)
+            volume_strain = step.outflow_mm3 / (step.height_mm * step.area_mm2 + step.outflow_mm3)
+            rise_kpa = step.stress_kpa - float((rows["cell_kpa"] - rows["pore_kpa"])[max(first - 1, 0)])
+            mv = 1000 * volume_strain / rise_kpa if abs(rise_kpa) > 1 and not step.stress_ratio else math.nan
+            yield ConsolidationStep(step, times_s[is_read], outflow_mm3[is_read], 100 * volume_strain, mv)
+
+
+def carried_kpa(run: RunResults, shear: Shear, number: int) -> tuple[Array, Array]:
+    """What the membrane and the filter strips take off q, in each row."""
+    reducers = [span.reducer for span in run.history.spans if span.shear == number and span.reducer]
+    if not reducers or "deviator" in run.history.own:
+        return np.zeros(len(shear.time_s)), np.zeros(len(shear.time_s))
+    volume_strain = np.nan_to_num(shear.volume_strain_pct) / 100
+    return reducers[-1].carried_kpa(shear.strain_pct / 100 + reducers[-1].volume_share * volume_strain)
+
+
+class ShearFacts:
+    """One shear, at its start and at failure. Its cell and pore pressures always differ by σ3′.
+
+    Where a file has neither pressure, they `are_relative` to the pore pressure at the start.
+    """
+
+    def __init__(self, run: RunResults, shear: Shear, number: int, options: Options) -> None:
+        self.shear, self.number = shear, number
+        self.failure: Failure = shear.failure(options.criterion, options.strain_pct)
+        row = self.failure.row
+        self.membrane_kpa, self.strips_kpa = (float(values[row]) for values in carried_kpa(run, shear, number))
+        pore_kpa = np.where(np.isnan(shear.pore_kpa), shear.cell_kpa - shear.sigma3_eff_kpa, shear.pore_kpa)
+        self.are_relative = bool(np.isnan(pore_kpa[[0, row]]).any())
+        pore_kpa = shear.excess_pore_kpa if self.are_relative or shear.is_total else pore_kpa
+        self.first_pore_kpa, self.pore_kpa = float(pore_kpa[0]), float(pore_kpa[row])
+        self.first_cell_kpa = self.first_pore_kpa + float(shear.sigma3_eff_kpa[0])
+        self.cell_kpa = self.pore_kpa + self.failure.sigma3_eff_kpa
+        half_kpa = float(np.max((shear.deviator_kpa - shear.deviator_kpa[0]) * shear.sign)) / 2
+        self.strain_at_half_pct = shear.first_reaching(half_kpa, shear.strain_pct)
+        self.secant_modulus_mpa = shear.modulus_kpa(0, half_kpa) / 1000
+        self._prepare(run)
+
+    def _prepare(self, run: RunResults) -> None:
+        shear, start_s = self.shear, self.shear.time_s[0]
+        checks = [event.fact.b_value for event in of_kind(run.events, BChecked) if event.time_s <= start_s]
+        starts = [event for event in of_kind(run.events, ShearStarted) if event.time_s <= start_s]
+        self.b_value = checks[-1] if checks else math.nan
+        self.start, self.back_kpa, self.last_flow_pct_per_h = State(), math.nan, math.nan
+        if not (starts and run.manifest.plan):
+            return
+        self.start = _state(run, starts[-1].fact, None, None)
+        self.back_kpa = math.nan if shear.is_total else starts[-1].fact.datum.back_kpa
+        rows, ends = run.readings(), [e.time_s for e in of_kind(run.events, Consolidated) if e.time_s <= start_s]
+        late = (rows["time_s"] <= max(ends, default=-math.inf)) & np.isfinite(rows["volume_mm3"])
+        late &= rows["time_s"] >= max(ends, default=0) - _LAST_OF_CONSOLIDATION_S
+        if late.sum() > 2:
+            flow_mm3_per_s = np.polyfit(rows["time_s"][late], rows["volume_mm3"][late], 1)[0]
+            self.last_flow_pct_per_h = float(flow_mm3_per_s * 3600 / self.start.volume_mm3 * 100)
+
+    @property
+    def measured_kpa(self) -> float:
+        """Load over area, before the membrane and the strips are taken off."""
+        return self.failure.deviator_kpa + self.membrane_kpa + self.strips_kpa
+
+    @property
+    def excess_pore_kpa(self) -> float:
+        return self.pore_kpa - self.first_pore_kpa
+
+    @property
+    def volume_strain_pct(self) -> float:
+        return float(self.shear.volume_strain_pct[self.failure.row]) if self.shear.kind == "drained" else math.nan
+
+    @property
+    def undrained_strength_kpa(self) -> float:
+        return abs(self.failure.deviator_kpa) / 2 if self.shear.kind == "undrained" else math.nan
