@@ -77,7 +77,10 @@ def _changes(old: Plan, new: Plan) -> Iterator[tuple[int, str, object, object]]:
 
 def describe_changes(old: Plan, new: Plan) -> str:
     """Enough to put the old plan back."""
-    changes = (f"stage {number} {key}: {before} → {after}" for number, key, before, after in _changes(old, new))
+    changes = (
+        f"stage {number} {key.replace('_', ' ')}: {before} → {after}"
+        for number, key, before, after in _changes(old, new)
+    )
     return f"Plan changed: {'; '.join(changes)}."
 
 

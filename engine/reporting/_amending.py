@@ -139,6 +139,11 @@ def _require_possible(after: RunResults) -> None:
         raise ClayhopError(f"That would put the peak at {peak[1]:.0f} % of strain.", "Check the value and its unit.")
 
 
+def _in_words(key: str) -> str:
+    """It is printed in a client's report."""
+    return key.replace(".", " ").replace("_", " ")
+
+
 def propose(folder: RunFolder, typed: Mapping[str, str], why: str) -> Proposal:
     """Raises if a key or a value is wrong. Nothing is changed yet."""
     before, changes = RunResults(folder), dict[str, str]()
@@ -154,7 +159,9 @@ def propose(folder: RunFolder, typed: Mapping[str, str], why: str) -> Proposal:
     _require_possible(after)
     if after.history.description == before.history.description and after.title == before.title:
         raise ClayhopError("Nothing would change.", "The run has these values already.")
-    listed = "; ".join(f"{key} from {old[key] or 'none'} to {text or 'none'}" for key, text in changes.items())
+    listed = "; ".join(
+        f"{_in_words(key)} from {old[key] or 'none'} to {text or 'none'}" for key, text in changes.items()
+    )
     return Proposal(before, after, Event(0.0, fact, f"Amendment {number}: {listed}. Why: {fact.why}", user=user_name()))
 
 

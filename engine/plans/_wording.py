@@ -1,0 +1,52 @@
+"""A stage in a few words."""
+
+from store._units import KPA, SPEED, StressUnit, format_quantity
+from store.plans._plan import (
+    K0,
+    Anisotropic,
+    Cfs,
+    Compress,
+    Confine,
+    Consolidate,
+    Hold,
+    LowerCell,
+    RateSteps,
+    Saturate,
+    StageSpec,
+    Unload,
+    stage_kind,
+)
+
+
+def describe_stage(stage: StageSpec, unit: StressUnit = KPA) -> str:
+    shown = unit.show_with_label
+    match stage:
+        case Saturate():
+            return f"Saturate to B = {stage.target_b:g}"
+        case Confine():
+            return (
+                f"Confine at {shown(stage.cell_pressure_kpa)}, undrained"
+                if stage.cell_pressure_kpa
+                else "No confinement"
+            )
+        case Consolidate():
+            steps = f" in {len(stage.by_way_of_kpa) + 1} steps" if stage.by_way_of_kpa else ""
+            return f"Consolidate to {shown(stage.effective_stress_kpa)}{steps}"
+        case Unload():
+            return f"Unload to OCR {stage.ocr:g}"
+        case Anisotropic():
+            return f"To σ3′ {shown(stage.effective_stress_kpa)}, K {stage.ratio:g}, {stage.method}"
+        case K0():
+            return f"K0 to σ3′ {shown(stage.effective_stress_kpa)}"
+        case Cfs():
+            return f"CFS on {', '.join(map(unit.show, stage.levels_kpa))} {unit.label} to {stage.end_strain_pct:g} %"
+        case Compress():
+            end = f"q {shown(stage.end_deviator_kpa)}" if stage.end_deviator_kpa else f"{stage.end_strain_pct:g} %"
+            return f"Compress {stage.drainage} to {'the peak' if stage.end_at_peak else end}"
+        case LowerCell():
+            return f"Lower the cell pressure to {stage.end_strain_pct:g} %"
+        case Hold():
+            return f"Hold q{f' at {shown(stage.deviator_kpa)}' if stage.deviator_kpa else ''}, {stage.drainage}"
+        case RateSteps():
+            return f"{stage.cuts} cuts from {format_quantity(stage.rate_mm_per_s, SPEED, 3)}"
+    return stage_kind(stage).replace("_", " ").capitalize()

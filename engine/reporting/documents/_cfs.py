@@ -1,0 +1,101 @@
+"""The charts and the table of a CFS test."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from engine.analysis._reduced_test import ReducedTest
+from engine.analysis.cfs._table import FLAG_MEANINGS, StrengthRow, peak_cohesion, strength_table
+from engine.reporting.documents._parts import Bullets, Chart, Charts, Curve, Note, Part, Section, fixed, table
+from engine.reporting.documents._preparation import stress
+from engine.reporting.documents._shear import STRAIN_LABEL
+from store._units import StressUnit
+
+_METHOD = (
+    "One specimen is compressed slowly while its major effective stress σ1′ is moved between fixed levels. Each level "
+    "gives a curve of q against strain. At any strain, the common tangent of their Mohr circles gives the cohesion c "
+    "and the angle of friction φ that the soil has mobilised there. They are not the c′ and φ′ of a failure envelope."
+)
+
+
+def curves_chart(record: ReducedTest, unit: StressUnit) -> Chart:
+    curves = []
+    for hue in sorted({point.curve for point in record.points}):
+        own = [point for point in record.points if point.curve == hue]
+        level = stress(float(np.median([point.sigma1_eff_kpa for point in own])), unit, with_unit=True)
+        fitted = [
+            (row.strain_pct, each.deviator_kpa)
+            for row in record.dense_rows
+            for each in row.circles
+            if each.curve == hue
+        ]
+        taken = [(point.strain_pct, point.deviator_kpa) for point in own if point.status == "accepted"]
+        (fitted_pct, fitted_kpa), (taken_pct, taken_kpa) = (np.reshape(pairs, (-1, 2)).T for pairs in (fitted, taken))
+        curves.append(Curve(fitted_pct, fitted_kpa / unit.kpa, f"σ1′ = {level}", hue))
+        curves.append(Curve(taken_pct, taken_kpa / unit.kpa, "", hue, "points"))
+    return Chart(STRAIN_LABEL, f"Deviator stress q ({unit.label})", curves)
+
+
+def strength_charts(named: Sequence[tuple[str, ReducedTest]], unit: StressUnit) -> list[Chart]:
+    """The intervals are drawn for a lone specimen."""
+    cohesions, frictions = list[Curve](), list[Curve]()
+    for hue, (name, record) in enumerate(named):
+        strains_pct = [row.strain_pct for row in record.dense_rows]
+        cohesion = np.array([(row.cohesion_kpa, *row.cohesion_limits_kpa) for row in record.dense_rows]) / unit.kpa
+        friction = np.array([(row.phi_deg, *row.phi_limits_deg) for row in record.dense_rows])
+        for curves, (found, low, high) in ((cohesions, cohesion.T), (frictions, friction.T)):
+            curves.append(Curve(strains_pct, found, name, hue))
+            if len(named) == 1 and np.isfinite(low).any():
+                curves += [Curve(strains_pct, low, "95 % interval", style="aid"), Curve(strains_pct, high, style="aid")]
+    return [
+        Chart(STRAIN_LABEL, f"Cohesion c ({unit.label})", cohesions),
+        Chart(STRAIN_LABEL, "Angle of friction φ (°)", frictions),
+    ]
+
+
+def _between(low: str, high: str) -> str:
+    return f"{low} to {high}" if low and high else ""
+
+
+def _flag_words(row: StrengthRow) -> str:
+    return ", ".join(flag.replace("_", " ") for flag in row.flags)
+
+
+def headline(record: ReducedTest, unit: StressUnit) -> list[tuple[str, str]]:
+    if not (peak := peak_cohesion(record.dense_rows)):
+        return []
+    strongest = record.strongest_row
+    return [
+        ("Peak cohesion", stress(peak.cohesion_kpa, unit, with_unit=True)),
+        ("Its 95 % interval", _between(*(stress(kpa, unit) for kpa in peak.cohesion_limits_kpa))),
+        ("Its strain", fixed(peak.strain_pct, 2, "%")),
+        ("Its flags", _flag_words(peak)),
+        ("c at the greatest q", stress(strongest.cohesion_kpa, unit, with_unit=True)),
+        ("φ at the greatest q", fixed(strongest.phi_deg, 1, "°")),
+        ("Strain at the greatest q", fixed(strongest.strain_pct, 2, "%")),
+    ]
+
+
+def cfs_section(record: ReducedTest, unit: StressUnit, strains_pct: Sequence[float]) -> Section:
+    parts: list[Part] = [Charts([curves_chart(record, unit)])]
+    if record.why_no_table:
+        return Section("Cohesion and friction", [*parts, Note(record.why_no_table)])
+    rows = strength_table(record.curves, strains_pct or None)
+    cells = [
+        [
+            fixed(row.strain_pct, 2),
+            stress(row.cohesion_kpa, unit),
+            _between(*(stress(kpa, unit) for kpa in row.cohesion_limits_kpa)),
+            fixed(row.phi_deg, 1),
+            _between(*(fixed(angle_deg, 1) for angle_deg in row.phi_limits_deg)),
+            *(stress(row.circles[at].deviator_kpa, unit) if row.circles else "" for at in (0, -1)),
+            _flag_words(row),
+        ]
+        for row in rows
+    ]
+    headings = ["Strain (%)", f"c ({unit.label})", "c, 95 %", "φ (°)", "φ, 95 %"]
+    headings += [f"q, high ({unit.label})", f"q, low ({unit.label})", "Flags"]
+    used = {flag for row in (*rows, *record.dense_rows) for flag in row.flags}
+    meanings = [f"Flag “{flag.replace('_', ' ')}”: {text}." for flag, text in FLAG_MEANINGS.items() if flag in used]
+    parts += [Charts(strength_charts([("", record)], unit)), table(headings, cells, words=(7,)), Bullets(meanings)]
+    return Section("Cohesion and friction", [*parts, Note(f"{_METHOD} {record.curves.method}")])

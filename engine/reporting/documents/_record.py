@@ -1,0 +1,76 @@
+"""The sections that say what was planned, what happened, and on what apparatus."""
+
+from engine.plans._wording import describe_stage
+from engine.reporting._results import RunResults
+from engine.reporting.documents._parts import Bullets, Note, Part, Section, facts, significant, table
+from store._columns import CHANNELS
+from store._units import StressUnit, format_duration
+from store.runs._amendments import Amended, AmendmentUndone
+from store.runs._events import Event, ImportNote, Noted, Obeyed, Warned, of_kind
+from store.runs._stage_events import StageEnded, StageStarted
+
+_MOST_EVENTS = 60
+_UNREMARKABLE = ("acknowledge", "enter")
+_GAUGES = {"cell": "Cell pressure", "back": "Back pressure", "pore": "Pore pressure"}
+
+
+def _stages(run: RunResults, unit: StressUnit) -> list[list[str]]:
+    starts_s = {event.fact.stage: event.time_s for event in of_kind(run.events, StageStarted)}
+    ends_s = {event.fact.stage: event.time_s for event in of_kind(run.events, StageEnded)}
+    rows = []
+    for number, stage in enumerate(run.manifest.plan.stages if run.manifest.plan else (), 1):
+        lasted = "not ended" if number in starts_s else "not begun"
+        if number in starts_s and number in ends_s:
+            lasted = format_duration(ends_s[number] - starts_s[number])
+        rows.append([str(number), describe_stage(stage, unit), lasted])
+    return rows
+
+
+def _is_of_note(event: Event) -> bool:
+    if isinstance(event.fact, Obeyed):
+        return event.fact.action not in _UNREMARKABLE
+    return isinstance(event.fact, Noted) or (event.fact.is_warning and not isinstance(event.fact, Warned))
+
+
+def course_section(run: RunResults, unit: StressUnit) -> Section:
+    events = list(filter(_is_of_note, run.events))
+    rows = [[format_duration(event.time_s), event.text, event.user] for event in events[:_MOST_EVENTS]]
+    parts: list[Part] = [table(("Stage", "As planned", "Lasted"), _stages(run, unit), words=(0, 1))]
+    parts.append(table(("Test time", "Event", "By"), rows, words=(0, 1, 2)))
+    lines = [event.text for event in of_kind(run.events, ImportNote) if not event.text.startswith("Warning: ")]
+    if len(events) > _MOST_EVENTS:
+        lines.append(f"The run's event log has {len(events) - _MOST_EVENTS} more events.")
+    if run.manifest.plan and not events:
+        lines.append("There was no fault, gap, pause or change of plan.")
+    if run.manifest.outcome and run.manifest.outcome.state == "stopped":
+        lines.append(f"The test was stopped before its planned end. {run.manifest.outcome.reason}")
+    if points := run.analysis.points:
+        left_out = [f"{point.number} (at {point.strain_pct:.2f} %)" for point in points if point.status == "left out"]
+        accepted = sum(1 for point in points if point.status == "accepted")
+        lines.append(
+            f"{accepted} of {len(points)} points are used. Left out in review: {', '.join(left_out) or 'none'}."
+        )
+    changes = [event for event in run.events if isinstance(event.fact, Amended | AmendmentUndone)]
+    lines += [f"{event.text} ({event.user}, {event.at[:10]})" for event in changes] or ["Nothing has been amended."]
+    return Section("What happened", [*parts, Bullets(lines)])
+
+
+def apparatus_section(run: RunResults) -> Section:
+    now, rig = run.history.description, run.manifest.rig
+    membrane, strips, parts = now.corrections.membrane, now.corrections.filter_strips, list[Part]()
+    given = facts(
+        ("Rig", rig.name if rig else ""),
+        ("Proved with a dummy on", rig.proof.proved[:10] if rig and rig.proof else ""),
+        ("Membrane", f"{membrane.thickness_mm:g} mm, modulus {membrane.modulus_kpa:.0f} kPa" if membrane else ""),
+        ("Filter strips", f"{strips.coverage * 100:.0f} % cover, {strips.strength_n_per_mm:g} kN/m" if strips else ""),
+        ("Compliance", significant(now.apparatus.load_cell_compliance_mm_per_n * 1000 or None, 2, "mm/kN")),
+    )
+    if rig:
+        gauges = [(name, getattr(now.calibrations, name)) for name in CHANNELS if not rig.lacks(name)]
+        rows = [
+            [_GAUGES.get(name, name.capitalize()), own.calibrated[:10] or "no date", own.zeroed[:10]]
+            for name, own in gauges
+        ]
+        parts.append(table(("Gauge", "Calibrated", "Zeroed"), rows, words=(0, 1, 2)))
+    parts.append(Note(f"Corrections: {run.corrections}. No conformance to a standard is claimed."))
+    return Section("Apparatus and corrections", [given, *parts])

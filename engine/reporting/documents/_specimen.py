@@ -1,0 +1,121 @@
+"""The report on one specimen."""
+
+from collections.abc import Iterator
+
+from engine.reporting._headlines import kind_of_test
+from engine.reporting._reduced_runs import reduced_test_of
+from engine.reporting._results import RunResults
+from engine.reporting._specimen_facts import ShearFacts, Subject
+from engine.reporting._warnings import warnings_of
+from engine.reporting.documents._cfs import cfs_section, curves_chart, headline, strength_charts
+from engine.reporting.documents._parts import (
+    Bullets,
+    Chart,
+    Charts,
+    Document,
+    Note,
+    Part,
+    Section,
+    facts,
+    fixed,
+    in_pairs,
+)
+from engine.reporting.documents._preparation import consolidation_section, saturation_section, specimen_section, stress
+from engine.reporting.documents._record import apparatus_section, course_section
+from engine.reporting.documents._shear import FORMULAS, failure_tables, mohr_chart, shear_charts
+from store._laboratory import Laboratory
+from store._stamps import now_utc, software_version
+from store._units import StressUnit
+
+KINDS = {
+    "CFS": "Cohesion-friction-strain (CFS) test",
+    "CU": "Consolidated undrained triaxial test",
+    "CD": "Consolidated drained triaxial test",
+    "CAU": "Anisotropically consolidated undrained triaxial test",
+    "CAD": "Anisotropically consolidated drained triaxial test",
+    "UU": "Unconsolidated undrained triaxial test",
+    "UCS": "Unconfined compression test",
+}
+
+
+def reference_to(name: str) -> str:
+    return f"Reported on {now_utc()[:10]} by clayhop {software_version()} from {name}"
+
+
+class SpecimenReport:
+    def __init__(self, run: RunResults, subject: Subject, unit: StressUnit) -> None:
+        self.run, self._options, self._unit = run, subject.options, unit
+        self.record, self.identity = reduced_test_of(run), subject.identity.filled_from(run)
+        shears = self.record.shears
+        self.kind, self.warnings = kind_of_test(run, shears), warnings_of(run, shears, subject.options)
+        self._every_stage = [ShearFacts(run, shear, at, subject.options) for at, shear in enumerate(shears, 1)]
+        self.stages = [stage for stage in self._every_stage if stage.shear.kind != "CFS"]
+        self._named = [(f"Shear {stage.number}" if len(shears) > 1 else "", stage) for stage in self.stages]
+        self.is_corrected = "deviator" not in run.history.own
+
+    def sample_facts(self) -> list[tuple[str, str]]:
+        identity, specimen = self.identity, self.run.specimen
+        return [
+            ("Project", identity.project),
+            ("Borehole", identity.location),
+            ("Sample", identity.sample),
+            ("Depth", fixed(identity.depth_m, 2, "m")),
+            ("Description", specimen.description if specimen else ""),
+        ]
+
+    def _result(self) -> list[tuple[str, str]]:
+        if not self.stages:
+            return headline(self.record, self._unit)
+        stage = max(self.stages, key=lambda stage: abs(stage.failure.deviator_kpa))
+        which = f" (shear {stage.number})" if len(self.stages) > 1 else ""
+        name = "Unconfined strength qu" if self.kind == "UCS" else f"q at failure{which}"
+        return [
+            (name, stress(stage.failure.deviator_kpa, self._unit, with_unit=True)),
+            ("Strain at failure", fixed(stage.failure.strain_pct, 1, "%")),
+            ("Failure taken at", stage.failure.criterion),
+            ("Undrained strength cu", stress(stage.undrained_strength_kpa, self._unit, with_unit=True)),
+        ]
+
+    def _opening(self) -> Section:
+        run, manifest = self.run, self.run.manifest
+        ended = manifest.outcome.at[:10] if manifest.outcome else "NOT ENDED: the results are provisional"
+        dates = [("Started", manifest.created[:10]), ("Ended", ended)] if manifest.plan else []
+        about = facts(
+            *self.sample_facts(),
+            ("Specimen", run.title),
+            *dates,
+            ("Data", manifest.origin),
+            ("Source", manifest.source),
+        )
+        return Section("", [about, facts(*self._result(), is_result=True)])
+
+    def charts(self) -> list[Chart]:
+        charts = [curves_chart(self.record, self._unit)] if self.record.points else []
+        if not self.record.why_no_table:
+            charts += strength_charts([("", self.record)], self._unit)
+        return charts + shear_charts(self._named, self._unit)
+
+    def _shear_sections(self) -> Iterator[Section]:
+        if self.record.points:
+            yield cfs_section(self.record, self._unit, self._options.strains_pct)
+        if self.stages:
+            parts: list[Part] = [*failure_tables(self._named, self._unit, is_corrected=self.is_corrected)]
+            parts += [*in_pairs(shear_charts(self._named, self._unit)), Charts([mohr_chart(self._named, self._unit)])]
+            yield Section("Shear", [*parts, Note(FORMULAS)] if self.is_corrected else parts)
+        elif not self.record.points:
+            yield Section("Shear", [Note("There are no results of shear.")])
+
+    def document(self, laboratory: Laboratory) -> Document:
+        run, unit = self.run, self._unit
+        sections = [
+            self._opening(),
+            Section("Warnings", [Bullets(self.warnings or ["None."])]),
+            *specimen_section(run, self._every_stage),
+            *saturation_section(run, unit),
+            *consolidation_section(run, unit),
+            *self._shear_sections(),
+            course_section(run, unit),
+            apparatus_section(run),
+        ]
+        title = f"{KINDS.get(self.kind, 'Triaxial test')}: {run.title}"
+        return Document(title, reference_to(run.folder.name), self.record.origin == "simulated", laboratory, sections)
