@@ -1,26 +1,39 @@
-"""Everything that a run can be written as."""
+"""Everything that runs can be written as."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
-from engine.reporting._ags import SampleIdentity, ags_text
+from engine.reporting._ags import ags_text
 from engine.reporting._grids import export_grid
-from engine.reporting._report import figure_of, report_of
 from engine.reporting._results import RunResults
+from engine.reporting._specimen_facts import Subject
 from store._errors import ClayhopError
 from store._export import csv_blocks
+from store._laboratory import Laboratory
+from store._text import plain
 from store._units import StressUnit
+from store.plans._plan import Cfs
 
 ENDINGS = {
     "table": ".csv",
+    "shear": ".csv",
     "points": ".csv",
     "readings": ".csv",
     "events": ".csv",
+    "pdf": ".pdf",
     "report": ".html",
     "svg": ".svg",
     "png": ".png",
     "ags": ".ags",
 }
+FOR_SETS = ("pdf", "report", "ags")
+_PROMISES = {ending: what for what, ending in ENDINGS.items() if ending != ".csv"} | {".htm": "report"}
+_OTHER_FORMATS = (
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".docx", ".doc", ".odt", ".rtf", ".pptx", ".ppt", ".odp"),
+    *(".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".bmp", ".webp", ".eps", ".ps", ".emf", ".wmf", ".dxf"),
+    *(".json", ".xml", ".yaml", ".toml", ".parquet", ".h5", ".mat", ".npy", ".npz", ".sqlite", ".zip", ".gz", ".tex"),
+)
 # Many terminals drop a longer OSC 52 sequence without a word.
 _CLIPBOARD_BYTES = 74_000
 
@@ -29,26 +42,76 @@ _CLIPBOARD_BYTES = 74_000
 class ExportRequest:
     what: str
     unit: StressUnit
-    strains_pct: Sequence[float] | None = None
     semicolons: bool = False
-    identity: SampleIdentity = field(default_factory=SampleIdentity)
+    subject: Subject = field(default_factory=Subject)
+    laboratory: Laboratory = field(default_factory=Laboratory)
 
 
-def render(run: RunResults, request: ExportRequest) -> Iterable[bytes]:
+def usual_export(run: RunResults) -> str:
+    plan = run.manifest.plan
+    is_cfs = any(isinstance(stage, Cfs) for stage in plan.stages) if plan else bool(run.analysis.points)
+    return "table" if is_cfs else "shear"
+
+
+def export_for(path: Path | None, what: str | None) -> str | None:
+    """What the file's name promises, or else `what`."""
+    ending = path.suffix.lower() if path else ""
+    if ending in _OTHER_FORMATS:
+        known = ", ".join(dict.fromkeys(ENDINGS.values()))
+        raise ClayhopError(f"clayhop does not write {ending} files.", f"It writes {known}.", str(path))
+    promised = _PROMISES.get(ending)
+    if promised and what and what != promised and {what, promised} != {"report", "pdf"}:
+        mend = f"End its name with {ENDINGS[what]}, or ask for {promised}."
+        raise ClayhopError(f"A {ending} file cannot hold what was asked for, which is {what}.", mend, str(path))
+    return promised or what
+
+
+def _document(runs: Sequence[RunResults], request: ExportRequest) -> bytes:
+    # These bring in matplotlib, which a CSV file should not wait for.
+    from engine.reporting.documents._set import SetReport
+    from engine.reporting.documents._specimen import SpecimenReport
+
+    subject, unit = request.subject, request.unit
+    report = SetReport(runs, subject, unit) if len(runs) > 1 else SpecimenReport(runs[0], subject, unit)
+    if request.what == "pdf":
+        from engine.reporting.documents._pdf import pdf_of
+
+        return pdf_of(report.document(request.laboratory))
+    from engine.reporting.documents._html import html_of
+
+    return html_of(report.document(request.laboratory))
+
+
+def _figure(run: RunResults, request: ExportRequest) -> bytes:
+    from engine.reporting.documents._drawing import draw
+    from engine.reporting.documents._specimen import SpecimenReport
+
+    if not (charts := SpecimenReport(run, request.subject, request.unit).charts()):
+        raise ClayhopError("There is no shear to draw yet.")
+    origin = run.manifest.origin.replace("simulated", "SIMULATED")
+    return draw(charts, request.what, plain(f"{run.title[:60]} ({origin})"))
+
+
+def render(runs: Sequence[RunResults], request: ExportRequest) -> Iterable[bytes]:
     """Anything that can be refused is refused here, before a file is opened."""
+    if len(runs) > 1 and request.what not in FOR_SETS:
+        raise ClayhopError(
+            "Several runs make a report or an AGS file.", "End the file's name with .pdf, .html or .ags."
+        )
     match request.what:
-        case "report":
-            return [report_of(run, request.unit, request.strains_pct).encode()]
+        case "report" | "pdf":
+            return [_document(runs, request)]
         case "svg" | "png":
-            return [figure_of(run, request.unit, request.what)]
+            return [_figure(runs[0], request)]
         case "ags":
-            return [ags_text(run, request.identity).encode()]
-    return csv_blocks(export_grid(run, request.what, request.unit, request.strains_pct), semicolons=request.semicolons)
+            return [ags_text(runs, request.subject, request.laboratory).encode()]
+    grid = export_grid(runs[0], request.what, request.unit, request.subject.options.strains_pct or None)
+    return csv_blocks(grid, semicolons=request.semicolons)
 
 
 def check_fits_clipboard(content: Iterable[bytes]) -> str:
     whole = b""
     for block in content:
-        if len(whole := whole + block) > _CLIPBOARD_BYTES or whole.startswith(b"\x89PNG"):
+        if len(whole := whole + block) > _CLIPBOARD_BYTES or whole.startswith((b"\x89PNG", b"%PDF")):
             raise ClayhopError("It is too large for a terminal's clipboard, or not text.", "Save it as a file.")
     return whole.decode()

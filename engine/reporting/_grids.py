@@ -5,9 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from engine.analysis._reduced_test import Shear
 from engine.analysis.cfs._rig_error import RigDoubts
 from engine.analysis.cfs._table import StrengthRow, strength_table
+from engine.reporting._reduced_runs import shears_of
 from engine.reporting._results import METHOD_LABELS, RunResults
+from engine.reporting._specimen_facts import carried_kpa
 from store._columns import COLUMNS
 from store._errors import ClayhopError
 from store._export import Cell, Grid
@@ -70,10 +73,43 @@ def table_grid(
     return _in_unit(run, unit, headings, lines)
 
 
+def _shear_columns(run: RunResults, shear: Shear, number: int) -> Columns:
+    membrane_kpa, strips_kpa = carried_kpa(run, shear, number)
+    deviator_kpa, sigma3_kpa = shear.deviator_kpa, shear.sigma3_eff_kpa
+    columns = {"time_s": shear.time_s, "strain_pct": shear.strain_pct, "deviator_kpa": deviator_kpa}
+    if shear.is_total:
+        columns["cell_kpa"] = shear.cell_kpa
+    else:
+        columns |= {"sigma3_eff_kpa": sigma3_kpa, "sigma1_eff_kpa": sigma3_kpa + deviator_kpa}
+        columns |= {"excess_pore_kpa": shear.excess_pore_kpa, "stress_ratio": shear.stress_ratio}
+        columns |= {"p_eff_kpa": sigma3_kpa + deviator_kpa / 3, "s_eff_kpa": sigma3_kpa + deviator_kpa / 2}
+    columns |= {"membrane_correction_kpa": -membrane_kpa, "strips_correction_kpa": -strips_kpa}
+    return columns if shear.is_total else columns | {_VOLUME: shear.volume_strain_pct}
+
+
+def _shear_grid(run: RunResults, unit: StressUnit, strains_pct: Sequence[float] | None) -> Grid:
+    """Every reading of shear, or the first at each of the strains."""
+    if not (shears := shears_of(run)):
+        raise ClayhopError("This run has no readings of shear.", "Export its readings, points or events, with --what.")
+    tables = [_shear_columns(run, shear, number) for number, shear in enumerate(shears, 1)]
+
+    def lines() -> Iterator[list[Cell]]:
+        for number, columns in enumerate(tables, 1):
+            values = np.column_stack(list(columns.values()))
+            if strains_pct:
+                rows = np.searchsorted(np.maximum.accumulate(np.abs(columns["strain_pct"])), strains_pct)
+                values = values[rows[rows < len(values)]]
+            yield from ([number, *row.tolist()] for row in values)
+
+    return _in_unit(run, unit, ["shear", *tables[0]], lines())
+
+
 def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Sequence[float] | None) -> Grid:
+    if what == "shear":
+        return _shear_grid(run, unit, strains_pct)
     if what == "table":
         if reason := run.why_no_table():
-            raise ClayhopError(reason, "The readings can still be exported.")
+            raise ClayhopError(reason, "The shear and the readings can still be exported.")
         return table_grid(run, strength_table(run.analysis.curves, strains_pct), unit)
     if what == "points":
         headings = [

@@ -100,8 +100,8 @@ def test_it_ends_when_its_terminal_vanishes_with_no_signal(store):
             process.kill()
 
 
-def test_a_set_of_three_cu_tests_from_the_list_to_their_envelope(store):
-    with Terminal() as terminal:
+def test_a_set_of_three_cu_tests_from_the_list_to_their_envelope(store, tmp_path):
+    with Terminal(cwd=tmp_path) as terminal:
         terminal.sees("h13")
         terminal.sees("New run: cu", "Ready", after="ncu\r")
         terminal.sees("Start this run?", "A1, 76.2 mm by 38 mm", after="\t\tmax\tA1\t76.2 mm\r")
@@ -113,6 +113,8 @@ def test_a_set_of_three_cu_tests_from_the_list_to_their_envelope(store):
         terminal.sees("Result", "CU  q", after="\x1b")
         terminal.sees("Failure envelope", "φ:", after="   cenvelope\r")
         terminal.sees("-a1", "-a2", "-a3", after="\t")
+        terminal.sees("Saved", "-set.pdf", after="\x1be\r")
+    assert next(tmp_path.glob("*-set.pdf")).read_bytes().startswith(b"%PDF")
     runs = [RunResults(listing.folder) for listing in store.list_runs()[:3]]
     assert [run.consolidation_kpa for run in runs] == [400, 200, 100]
     assert all(len(data_of(run, "rate_chosen")) == 1 for run in runs)

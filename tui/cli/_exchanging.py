@@ -12,7 +12,8 @@ from msgspec.structs import replace
 
 from store._errors import ClayhopError
 from store._export import save_file
-from store._toml import read_document
+from store._laboratory import Laboratory, Paper, read_laboratory, save_laboratory
+from store._toml import dump_document, read_document
 from store._units import LENGTH, PRESSURE, find_stress_unit, parse_quantity, parse_strains
 from tui.cli._common import Flag, Method, RunName, Strains, TheStore, Units, print_path, tell
 
@@ -22,8 +23,8 @@ _PROGRESS_EVERY_S = 2.0
 def export(
     run: RunName,
     /,
-    *,
-    what: Literal["table", "points", "readings", "events", "report", "svg", "png", "ags"] | None = None,
+    *others: str,
+    what: Literal["table", "shear", "points", "readings", "events", "report", "pdf", "svg", "png", "ags"] | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     strains: Strains = None,
     method: Method = "curves",
@@ -31,17 +32,24 @@ def export(
     semicolons: Flag = False,
     clipboard: Flag = False,
     force: Flag = False,
+    criterion: str = "",
+    strain: str = "",
+    through_origin: Flag = False,
+    paper: Paper | None = None,
     project: str = "",
     location: str = "",
+    sample: str = "",
     depth: str = "",
     store: TheStore,
 ) -> None:
-    """Write part of a run as CSV, an HTML report, a figure or an AGS4 file.
+    """Write a run as CSV, a report in PDF or HTML, a figure or an AGS4 file; or several runs as a set.
 
     Parameters
     ----------
+    others
+        The other runs of a set, for a report or an AGS4 file.
     what
-        What to write. If left out, it follows from the file's ending, or is the table.
+        What to write. If left out, it follows from the file's ending, or is the CFS table or else the shear.
     output
         The file to write; stdout if left out.
     semicolons
@@ -50,26 +58,43 @@ def export(
         Copy it to the terminal's clipboard (OSC 52), which works over SSH.
     force
         Overwrite the file if it exists.
+    criterion
+        Failure by deviator (peak q), ratio (peak stress ratio) or strain.
+    strain
+        The strain of failure, in percent.
+    through_origin
+        Take c′ as 0 in the envelope.
+    paper
+        Of a PDF; the laboratory's if left out.
     project
-        For AGS4: the project's identifier.
+        The project's identifier, in place of the run's own.
     location
-        For AGS4: the borehole or pit.
+        The borehole or pit, likewise.
+    sample
+        The sample's reference, likewise.
     depth
-        For AGS4: the depth to the top of the sample, like 2.5m.
+        The depth to the top of the sample, like 2.5m.
     """
-    from engine.reporting._ags import SampleIdentity
-    from engine.reporting._exporting import ENDINGS, ExportRequest, check_fits_clipboard, render
+    from engine.reporting._analyses import parse_options
+    from engine.reporting._exporting import ExportRequest, check_fits_clipboard, export_for, render, usual_export
     from engine.reporting._results import RunResults
+    from engine.reporting._specimen_facts import SampleIdentity, Subject
 
-    results = RunResults(store.find(run), method)
-    by_ending = next((kind for kind, ending in ENDINGS.items() if output and output.suffix.lower() == ending), "table")
-    identity = SampleIdentity(project, location, parse_quantity(depth, LENGTH) / 1000 if depth else None)
-    strains_pct = None if strains is None else parse_strains(strains)
-    content = render(
-        results, ExportRequest(what or by_ending, find_stress_unit(units), strains_pct, semicolons, identity)
+    runs = [RunResults(folder, method) for folder in dict.fromkeys(map(store.find, (run, *others)))]
+    kind = export_for(output, what) or usual_export(runs[0])
+    identity = SampleIdentity(project, location, parse_quantity(depth, LENGTH) / 1000 if depth else None, sample)
+    options = parse_options({"criterion": criterion or ("strain" if strain else ""), "strain": strain})
+    strains_pct = () if strains is None else tuple(parse_strains(strains))
+    subject = Subject(identity, replace(options, strains_pct=strains_pct, through_origin=through_origin))
+    settings = read_laboratory(store.root) if kind in ("report", "pdf", "ags") else Laboratory()
+    request = ExportRequest(
+        kind, find_stress_unit(units), semicolons, subject, replace(settings, paper=paper or settings.paper)
     )
-    for problem in results.damage:
+    content = render(runs, request)
+    for problem in (problem for results in runs for problem in results.damage):
         tell(f"Warning: {problem}")
+    if kind == "ags" and not all(own.project and own.location for own in map(identity.filled_from, runs)):
+        tell("Warning: the project or the borehole is written as 'unknown'. Give --project and --location.")
     if clipboard:
         if not sys.stderr.isatty():
             raise ClayhopError("The clipboard is the terminal's, and there is no terminal.", "Use -o FILE.")
@@ -80,10 +105,42 @@ def export(
     elif output and str(output) != "-":
         save_file(content, output.expanduser(), overwrite=force)
         print_path(output)
-    elif what == "png" and sys.stdout.isatty():
-        raise ClayhopError("A picture cannot be printed.", "Use -o FILE.")
+    elif kind in ("png", "pdf") and sys.stdout.isatty():
+        raise ClayhopError(f"A terminal cannot show a {kind.upper()}.", "Use -o FILE.")
     else:
         sys.stdout.buffer.writelines(content)
+
+
+def laboratory(
+    *,
+    name: str | None = None,
+    address: str | None = None,
+    accreditation: str | None = None,
+    logo: str | None = None,
+    paper: Paper | None = None,
+    font: str | None = None,
+    store: TheStore,
+) -> None:
+    """Set or show what heads the laboratory's reports. What is left out stays as it was.
+
+    Parameters
+    ----------
+    logo
+        A PNG or JPEG file.
+    font
+        A TrueType file, for names in letters beyond Latin, Greek and Cyrillic.
+    """
+    given = {"name": name, "address": address, "accreditation": accreditation, "paper": paper}
+    for key, file in (("logo", logo), ("font", font)):
+        given[key] = file and str(Path(file).expanduser().resolve(strict=True))
+    settings = replace(read_laboratory(store.root), **{key: text for key, text in given.items() if text is not None})
+    if logo:
+        from engine.reporting.documents._drawing import logo_png
+
+        logo_png(settings.logo)
+    if any(text is not None for text in given.values()):
+        tell(f"Saved {save_laboratory(store.root, settings)}.")
+    sys.stdout.write(dump_document(settings).decode())
 
 
 def import_run(

@@ -29,7 +29,7 @@ def _build_app() -> App:
         *(_running.acknowledge, _running.enter, _running.service, _running.take_down, _running.refill),
         *(_steering.preview, _steering.skip, _steering.extend, _steering.edit, _steering.close, _steering.repeat),
         *(_analysing.analyse, _analysing.compare, _analysing.envelope, _analysing.calc),
-        *(_reporting.table, _reporting.summary, _exchanging.export, _amending.amend),
+        *(_reporting.table, _reporting.summary, _exchanging.export, _exchanging.laboratory, _amending.amend),
     ):
         app.command(command)
     app.command(_running.list_runs, name="list")

@@ -1,17 +1,22 @@
-"""The window that saves part of a run, or copies it."""
+"""The window that saves a run or a set, or copies it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import ClassVar
 
+from msgspec.structs import replace
 from textual import work
 from textual.binding import Binding, BindingType
 from textual.widgets import Select
 
-from engine.reporting._exporting import ENDINGS, ExportRequest, check_fits_clipboard, render
+from engine.reporting._analyses import parse_options
+from engine.reporting._exporting import ENDINGS, FOR_SETS, ExportRequest, check_fits_clipboard, export_for, render
 from engine.reporting._results import Method, RunResults
+from engine.reporting._specimen_facts import Subject
+from store._catalog import Store
 from store._errors import ClayhopError, describe_os_error
 from store._export import AlreadyExistsError, save_file
+from store._laboratory import Laboratory, read_laboratory
 from store._units import StressUnit
 from store.runs._folder import RunFolder
 from tui._keys import in_thread
@@ -20,6 +25,7 @@ from tui.widgets._bars import Text
 from tui.widgets._field import Field, choice, text_input
 
 _FORMS = ("commas and decimal points", "semicolons and decimal commas")
+_COHESIONS = ("c′ fitted", "c′ = 0")
 
 
 class ExportDialog(Dialog[str]):
@@ -29,46 +35,65 @@ class ExportDialog(Dialog[str]):
 
     def __init__(
         self,
-        folder: RunFolder,
-        method: Method,
+        store: Store,
+        folders: Sequence[RunFolder],
         label: str,
         what: str,
         unit: StressUnit,
-        strains_pct: Sequence[float] | None,
+        method: Method = "curves",
+        strains_pct: Sequence[float] | None = None,
     ) -> None:
-        self._folder, self._method, self._unit, self._strains_pct = folder, method, unit, strains_pct
-        self._what, self._form = choice(ENDINGS, what, id="what"), choice(_FORMS, _FORMS[0], id="form")
-        self._file = text_input(self._usual_name(what))
+        self._store, self._folders, self._method, self._unit = store, folders, method, unit
+        self._strains_pct = tuple(strains_pct or ())
+        self._what = choice(FOR_SETS if len(folders) > 1 else ENDINGS, what, id="what")
+        self._form, self._file = choice(_FORMS, _FORMS[0], id="form"), text_input(self._usual_name(what))
+        self._criterion, self._cohesion = text_input("deviator"), choice(_COHESIONS, _COHESIONS[0], id="cohesion")
         self._problem = Text(classes="problem")
+        self._for_tables = [Field("CSV with", self._form)]
+        self._for_reports = [Field("Failure at", self._criterion), Field("Envelope with", self._cohesion)]
+        self._hint = Text("Failure is at deviator (peak q), ratio (peak σ1′/σ3′), or a strain like 15 %.")
+        self._show_fields_for(what)
         super().__init__(
             f"Export ({label})",
             "Enter saves   F2 copies   Tab moves   Esc cancels",
             Text(f"Stresses in {unit.label}. A bare name is saved in {Path.cwd()}"),
             Field("What", self._what),
-            Field("CSV with", self._form),
+            *self._for_tables,
             Field("File", self._file, classes="has-input"),
+            *self._for_reports,
+            self._hint,
             self._problem,
         )
 
     def _usual_name(self, what: str) -> str:
-        return f"{self._folder.name}-{what}{ENDINGS[what]}"
+        kind = "set" if len(self._folders) > 1 else what.replace("pdf", "report")
+        return f"{self._folders[0].name}-{kind}{ENDINGS[what]}"
+
+    def _show_fields_for(self, what: str) -> None:
+        for field in self._for_tables:
+            field.display = ENDINGS[what] == ".csv"
+        for part in (*self._for_reports, self._hint):
+            part.display = what in FOR_SETS
 
     def on_select_changed(self, event: Select.Changed) -> None:
         if self._file.value in map(self._usual_name, ENDINGS):
             self._file.value = self._usual_name(str(self._what.value))
+        self._show_fields_for(str(self._what.value))
         self._file.focus()
 
-    @property
-    def _request(self) -> ExportRequest:
-        return ExportRequest(str(self._what.value), self._unit, self._strains_pct, self._form.value == _FORMS[1])
+    def _content(self, what: str) -> Iterable[bytes]:
+        criterion = self._criterion.value.strip()
+        texts = {"criterion": "strain", "strain": criterion} if criterion[:1].isdigit() else {"criterion": criterion}
+        through_origin = self._cohesion.value == _COHESIONS[1]
+        options = replace(parse_options(texts), strains_pct=self._strains_pct, through_origin=through_origin)
+        laboratory = read_laboratory(self._store.root) if what in FOR_SETS else Laboratory()
+        request = ExportRequest(what, self._unit, self._form.value == _FORMS[1], Subject(options=options), laboratory)
+        return render([RunResults(folder, self._method) for folder in self._folders], request)
 
     @work(exclusive=True)
     async def action_copy(self) -> None:
-        request = self._request
         try:
-            text = await in_thread(
-                lambda: check_fits_clipboard(render(RunResults(self._folder, self._method), request))
-            )
+            text = await in_thread(lambda: check_fits_clipboard(self._content(str(self._what.value))))
         except (ClayhopError, OSError) as error:
             self._problem.show(str(error))
         else:
@@ -80,11 +105,11 @@ class ExportDialog(Dialog[str]):
         try:
             path = Path(self._file.value.strip()).expanduser().absolute()
             try:
-                await in_thread(self._save, self._request, path, overwrite=False)
+                await in_thread(self._save, path, overwrite=False)
             except AlreadyExistsError:
                 if not await self.app.push_screen_wait(Confirmation("Overwrite the file?", [f"{path} exists."])):
                     return
-                await in_thread(self._save, self._request, path, overwrite=True)
+                await in_thread(self._save, path, overwrite=True)
         except OSError as error:
             self._problem.show(str(describe_os_error(error)))
         except (ClayhopError, RuntimeError) as error:  # RuntimeError: ~name is nobody's home
@@ -92,5 +117,6 @@ class ExportDialog(Dialog[str]):
         else:
             self.dismiss(str(path))
 
-    def _save(self, request: ExportRequest, path: Path, *, overwrite: bool) -> None:
-        save_file(render(RunResults(self._folder, self._method), request), path, overwrite=overwrite)
+    def _save(self, path: Path, *, overwrite: bool) -> None:
+        """A typed ending wins over the choice, as it would in any program's Save as."""
+        save_file(self._content(export_for(path, None) or str(self._what.value)), path, overwrite=overwrite)

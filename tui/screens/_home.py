@@ -37,6 +37,7 @@ n        start a new run
 a        run its plan again, with the next specimen of a set
 Space    mark a run, or unmark it
 c        compare the marked runs, or calculate
+e        report on the marked runs as a set, or on this one: PDF, HTML or AGS
 i        import a file
 r        check, zero, calibrate and jog a rig
 /        search names, states, sources and dates; Esc clears the search
@@ -64,8 +65,9 @@ class HomeScreen(Screen[None]):
         Binding("enter", "open", "Open", key_display="Enter"),
         Binding("n", "new_run", "New"),
         Binding("a", "again", "Again"),
-        Binding("space", "mark", "Mark"),
+        Binding("space", "mark", "Mark", key_display="Spc"),
         Binding("c", "compare", "Compare"),
+        Binding("e", "report", "Report"),
         Binding("i", "import", "Import"),
         Binding("r", "rigs", "Rigs"),
         Binding("slash", "search", show=False),
@@ -289,6 +291,17 @@ class HomeScreen(Screen[None]):
             self.app.push_screen(
                 FindingScreen(self._store, self._preferences, chosen, self._marked if chosen[1] != "no run" else [])
             )
+
+    @work
+    async def action_report(self) -> None:
+        await self._load_screens()
+        from tui.screens._export import ExportDialog
+
+        if folders := self._marked or ([self._chosen.folder] if self._chosen else []):
+            label = f"a set of {len(folders)}" if len(folders) > 1 else folders[0].name
+            dialog = ExportDialog(self._store, folders, label, "pdf", self._preferences.unit)
+            if path := await self.app.push_screen_wait(dialog):
+                self.app.push_screen(Notice("Saved", [path]))
 
     @work
     async def action_import(self) -> None:

@@ -147,9 +147,9 @@ v        back to the live screen, if the run has not ended
 
     @work
     async def action_export(self) -> None:
-        what = _EXPORT_OF_VIEW.get(self.view, "readings" if self.run and self.run.why_no_table else "table")
+        what = _EXPORT_OF_VIEW.get(self.view, "shear" if self.run and self.run.why_no_table else "table")
         dialog = ExportDialog(
-            self.folder, self.method, self.origin, what, self.preferences.unit, self.views.strains_pct
+            self.store, [self.folder], self.origin, what, self.preferences.unit, self.method, self.views.strains_pct
         )
         if path := await self.app.push_screen_wait(dialog):
             self.app.push_screen(Notice(f"Saved ({self.origin})", [str(path)]))

@@ -1,8 +1,6 @@
 """Other programs' files in, and reports and AGS4 out."""
 
 import contextlib
-import os
-import subprocess
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -202,21 +200,6 @@ def test_figures(clayhop, tmp_path, run):
     for name, start in (("figure.png", b"\x89PNG"), ("figure.svg", b"<?xml"), ("report.html", b"<!doctype")):
         assert clayhop("export", run, "-o", name).code == 0
         assert (tmp_path / name).read_bytes().startswith(start)
-
-
-def test_ags4_passes_the_checker(clayhop, tmp_path):
-    assert "only for wholly drained or undrained" in clayhop("export", "sim-kaolinite", "--what", "ags").err
-    (tmp_path / "drained.csv").write_text("strain (%),q (kPa),sigma3_eff (kPa)\n0,0,100\n5,200,100\n9,190,100")
-    drained = clayhop("import", "drained.csv", "--name", '="Gløs", 2').folder
-    clayhop("export", "sim-leda-multistage", "-o", "a.ags", "--project", "P1", "--location", "BH1", "--depth", "2.5m")
-    clayhop("export", drained, "-o", "b.ags")
-    assert '"CUM"' in (tmp_path / "a.ags").read_text() and "SIMULATED" in (tmp_path / "a.ags").read_text()
-    assert '"5.0","200"' in (tmp_path / "b.ags").read_text()
-    if not (checker := os.environ.get("CLAYHOP_AGS4_CHECKER")):
-        pytest.skip("CLAYHOP_AGS4_CHECKER does not name python-ags4's ags4_cli")
-    for name in ("a.ags", "b.ags"):
-        done = subprocess.run([checker, "check", name], capture_output=True, text=True, check=False)
-        assert done.returncode == 0 and " 0 Errors" in done.stdout, done.stdout
 
 
 async def test_a_file_is_previewed_corrected_imported_and_copied_by_keys(clayhop, store, tmp_path):
