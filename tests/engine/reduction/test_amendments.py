@@ -52,7 +52,7 @@ def test_a_wrong_diameter_and_gain_are_mended_afterwards_and_undone(clayhop, sto
     assert clayhop("amend", folder.path, "calibrations.load.gain=100", "--why", "recalibrated").code == 0
     assert strength_errors(RunResults(folder), [1, 1.5, 2])[1].min() > 2
     answer = clayhop("amend", folder.path, "specimen.diameter=35.8mm", "specimen.name=H-14", "--why", "measured again")
-    assert "specimen.diameter from 36.8 mm to 35.8mm" in answer.out and "c and φ at" in answer.out
+    assert "specimen diameter from 36.8 mm to 35.8mm" in answer.out and "c and φ at" in answer.out
     _, cohesion_errors_kpa, phi_errors_deg = strength_errors(run := RunResults(folder), [1, 1.5, 2])
     assert cohesion_errors_kpa.max() < 1 and phi_errors_deg.max() < 0.3
     report = clayhop("export", folder.path, "--what", "report").out
