@@ -19,7 +19,7 @@ from engine.reduction._history import History
 from engine.reduction._restating import reading_in
 from store._columns import COLUMNS
 from store._errors import ClayhopError
-from store.importers._mapping import SavedMapping
+from store._saved_mapping import SavedMapping
 from store.importers._tables import Values
 from store.plans._plan import Drainage, Specimen
 from store.runs._arrays import Columns

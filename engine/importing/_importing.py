@@ -22,10 +22,10 @@ from store._catalog import Store, slug
 from store._columns import encode_blocks
 from store._errors import ClayhopError
 from store._files import blocks_of
+from store._saved_mapping import SavedMapping
 from store._schema import decode_table
 from store._stamps import now_utc, software_version, user_name
 from store._toml import dump_document
-from store.importers._mapping import SavedMapping
 from store.importers._spool import ROWS_IN_A_BLOCK
 from store.importers._tables import FileTable, Progress, RivalsError, read_tables
 from store.importers._vocabulary import ROLES, Vocabulary, split_heading

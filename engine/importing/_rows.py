@@ -9,7 +9,7 @@ from engine.analysis._kind_of_test import wander
 from engine.analysis.cfs._trace import Array
 from engine.importing._section import Formula, Section
 from store._errors import ClayhopError
-from store.importers._mapping import SavedMapping
+from store._saved_mapping import SavedMapping
 
 _FEWEST_ROWS = 3
 _LEAST_MOVEMENT = 0.3

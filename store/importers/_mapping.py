@@ -1,15 +1,11 @@
-"""Decides which column plays which role, and in which unit; and keeps a user's own choices."""
+"""Decides which column plays which role, and in which unit."""
 
 import dataclasses
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Literal
 
 from store._errors import ClayhopError, suggest
-from store._schema import NotNegative, Table
-from store._toml import find_document, read_document
 from store._units import PRESSURE, STRAIN, TIME
 from store.importers._vocabulary import ROLES, Vocabulary, fold_name, split_heading
 
@@ -17,26 +13,6 @@ TEXT_ROLES = ("curve", "status", "flags", "origin")
 _GDS_HEADINGS = {"stagenumber", "timesincestartoftest"}
 _GDS_UNITS = {"time": "s", "pressure": "kPa", "force": "kN", "length": "mm", "strain": "%", "area": "mm2"}
 _GDS_UNITS |= {"volume": "mm3"}
-
-
-class SavedMapping(Table, frozen=True, kw_only=True):
-    """How to read files of one kind. The shear runs from `stage` to `last_stage`."""
-
-    maps: tuple[str, ...] = ()
-    sheet: str = ""
-    stage: int | None = None
-    last_stage: int | None = None
-    cell_kpa: NotNegative | None = None
-    negate: tuple[str, ...] = ()
-    drainage: Literal["drained", "undrained"] | None = None
-
-    @classmethod
-    def find(cls, name: str, saved: dict[str, Path]) -> "SavedMapping":
-        return read_document(find_document(name, saved, "saved mapping"), cls)
-
-    @property
-    def stages_text(self) -> str:
-        return "-".join(str(number) for number in (self.stage, self.last_stage) if number is not None)
 
 
 def parse_stages(text: str) -> dict[str, int | None]:

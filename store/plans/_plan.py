@@ -143,6 +143,7 @@ class Cfs(Straining, frozen=True, kw_only=True, tag="cfs"):
     levels_kpa: Annotated[tuple[Positive, ...], Meta(min_length=1, max_length=8)]
     rate_mm_per_s: Positive
     timing: Literal["adaptive", "paper"] = "adaptive"
+    steer: Literal["back pressure", "cell pressure"] | None = None
     shortest_wait_down_s: _Wait | None = None
     shortest_wait_up_s: _Wait | None = None
     longest_wait_s: _Wait | None = None

@@ -4,7 +4,19 @@ import re
 
 from store._columns import CHANNELS
 from store._errors import ClayhopError, suggest
-from store.profiles._devices import DconSpec, DeviceSpec, ModbusSpec, TextCommand, TextQuery, TextSpec, TmclSpec
+from store.profiles._check_outputs import check_outputs
+from store.profiles._devices import (
+    LOG_QUANTITIES,
+    DconSpec,
+    DeviceSpec,
+    LogSpec,
+    ModbusSpec,
+    TextCommand,
+    TextQuery,
+    TextSpec,
+    TmclSpec,
+    network_address,
+)
 from store.profiles._profile import HOLD_VOLUME, MANUAL, NONE, RigProfile, Roles
 
 _NEEDED_FOR = {"cell_control": "set_pressure", "back_control": "set_pressure", "frame": "drive", "valve": "close_valve"}
@@ -28,6 +40,9 @@ def check_profile(profile: RigProfile) -> None:
     if profile.roles:
         _check_controls(profile.roles, profile)
         _check_sensors(profile.roles, profile)
+        check_outputs(profile.roles, profile)
+    elif profile.has_differential_gauge:
+        raise ClayhopError("The simulator has no differential gauge.", "Emulate digitshow.", "apparatus.pore_gauge")
 
 
 def _description(device: DeviceSpec) -> object:
@@ -46,13 +61,22 @@ def _can(device: DeviceSpec, action: str) -> bool:
 
 def _quantities(device: DeviceSpec) -> list[str]:
     if isinstance(device, DconSpec):
-        return ["value", *"01234567"]
+        return [] if device.output_range else ["value", *"01234567"]
+    if isinstance(device, LogSpec):
+        return list(LOG_QUANTITIES)
     return ["position"] if isinstance(device, TmclSpec) else list(getattr(_description(device), "quantities", ()))
 
 
 def _check_device(key: str, device: DeviceSpec, profile: RigProfile) -> None:
+    if isinstance(device, LogSpec):
+        return
+    if device.is_on_network:
+        try:
+            network_address(device.port)
+        except ClayhopError as error:
+            raise ClayhopError(error.cause, error.mend, f"{key}.port") from None
     for other in profile.devices.values():
-        if other is device or other.port != device.port:
+        if other is device or isinstance(other, LogSpec) or other.port != device.port:
             continue
         if (type(other), other.baud, other.framing) != (type(device), device.baud, device.framing):
             raise ClayhopError(
@@ -86,7 +110,10 @@ def _check_device(key: str, device: DeviceSpec, profile: RigProfile) -> None:
 def _check_text_protocol(key: str, device: TextSpec) -> None:
     if not (protocol := device.commands):
         raise ClayhopError("This key is missing.", 'Name a text protocol, such as "scpi".', f"{key}.protocol")
+    if protocol.read_back not in ("", *protocol.quantities):
+        raise ClayhopError("read_back names no quantity.", suggest(protocol.read_back, protocol.quantities), key)
     parts = [
+        *(TextCommand(request="", reply=pattern) for pattern in protocol.errors),
         *protocol.setup,
         *protocol.quantities.values(),
         *(getattr(protocol, name) for name in protocol.__struct_fields__),
@@ -113,13 +140,25 @@ def _device_for(role: str, name: str, profile: RigProfile) -> DeviceSpec:
 def _check_controls(roles: Roles, profile: RigProfile) -> None:
     for role, action in _NEEDED_FOR.items():
         name = getattr(roles, role)
+        if profile.is_output(role):
+            continue
+        if role == "valve" and name == HOLD_VOLUME and profile.is_output("back_control"):
+            raise ClayhopError("A regulator cannot hold the volume.", 'Name a relay, or "manual".', "roles.valve")
         if role == "valve" and name == HOLD_VOLUME:
             name, action = roles.back_control, "hold_volume"
         if name not in (MANUAL, *(() if role == "frame" else (NONE,))) and not _can(
             _device_for(role, name, profile), action
         ):
-            raise ClayhopError(f"The device '{name}' has no {action}.", 'Name another, or "manual".', f"roles.{role}")
-    if (roles.cell_control == NONE) != (roles.cell == NONE):
+            mend = 'Name another, a DEVICE.OUTPUT, or "manual".'
+            raise ClayhopError(f"The device '{name}' has no {action}.", mend, f"roles.{role}")
+    if profile.has_differential_gauge and roles.cell == NONE:
+        if not (profile.has_fixed_back_pressure and profile.is_output("cell_control")):
+            raise ClayhopError(
+                "A differential gauge alone serves only a cell regulator with a fixed back pressure.",
+                'Add a cell pressure gauge, or make back_control "none".',
+                "roles.cell",
+            )
+    elif (roles.cell_control == NONE) != (roles.cell == NONE):
         raise ClayhopError("A cell pressure needs both a control and a gauge.", "Give both, or neither.", "roles.cell")
     if roles.cell_control == roles.back_control and roles.cell_control not in (MANUAL, NONE):
         raise ClayhopError("One device cannot hold both pressures.", "Name another.", "roles.back_control")
@@ -135,3 +174,12 @@ def _check_sensors(roles: Roles, profile: RigProfile) -> None:
         if quantity not in known:
             choices = [f"{name}.{each}" for each in known]
             raise ClayhopError(f"'{source}' is not a quantity.", suggest(source, choices), f"roles.{channel}")
+        if isinstance(profile.devices[name], LogSpec) and (quantity == "sigma3_eff") != (
+            channel == "pore" and profile.has_differential_gauge
+        ):
+            mend = 'Give sigma3_eff to the pore role, with pore_gauge = "differential" in [apparatus].'
+            raise ClayhopError("σ3′ and a pressure are mixed up.", mend, f"roles.{channel}")
+    if profile.logged_channels and (typed := set(profile.typed_channels) - {"volume"}):
+        raise ClayhopError(
+            "Typed readings cannot be mixed with a log's.", "Take it from the log.", f"roles.{min(typed)}"
+        )

@@ -1,9 +1,11 @@
 """The devices of a rig profile, and the register maps and text protocols that describe them."""
 
+import re
 from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from store._errors import ClayhopError
 from store._schema import NotNegative, Positive, Table
 
 WordOrder = Literal["high first", "low first"]
@@ -51,6 +53,31 @@ class ErrorFlag(Register, frozen=True, kw_only=True):
     text: str
 
 
+class StateBit(Register, frozen=True, kw_only=True):
+    mask: int = 1
+
+
+class Output(Register, frozen=True, kw_only=True):
+    """The register takes the signal times `scale`. It is read back from `state`, or else from itself."""
+
+    scale: Positive = 1.0
+    least: float = 0.0
+    most: float = 1.0
+    step: NotNegative = 0.0
+    is_write_only: bool = False
+    state: StateBit | None = None
+    pulse_address: _Address | None = None
+    on_timeout: tuple[Write, ...] = ()
+
+
+class Watchdog(Table, frozen=True, kw_only=True):
+    """`timeout` takes seconds times its scale. `settings` keep it off the outputs that it is not meant for."""
+
+    switch: Register
+    timeout: Write
+    settings: tuple[Write, ...] = ()
+
+
 class ResultRegister(Register, frozen=True, kw_only=True):
     meanings: dict[str, str] = field(default_factory=dict)
 
@@ -58,8 +85,13 @@ class ResultRegister(Register, frozen=True, kw_only=True):
 class RegisterMap(Table, frozen=True, kw_only=True):
     word_order: WordOrder | None = None
     longest_read: Annotated[int, Meta(ge=2, le=125)] = 2
+    resets_when_opened: bool = False
+    boot_s: NotNegative = 0.0
     check: Measurement
     quantities: dict[str, Measurement] = field(default_factory=dict)
+    outputs: dict[str, Output] = field(default_factory=dict)
+    watchdog: Watchdog | None = None
+    restart_mark: Write | None = None
     errors: tuple[ErrorFlag, ...] = ()
     result: ResultRegister | None = None
     running: Register | None = None
@@ -104,15 +136,21 @@ class TextProtocol(Table, frozen=True, kw_only=True):
     open_valve: TextCommand | None = None
     close_valve: TextCommand | None = None
     drive: TextCommand | None = None
+    read_back: str = ""
+    errors: dict[str, str] = field(default_factory=dict)
 
 
 class SerialDevice(Table, frozen=True, kw_only=True, tag_field="driver"):
-    """Devices that name the same port share a bus."""
+    """Devices that name the same port share a bus. A port may also be tcp://HOST:PORT or rtu-tcp://HOST:PORT."""
 
     port: str
     baud: Annotated[int, Meta(ge=50, le=4_000_000)] = 9600
     framing: Literal["8N1", "8N2", "8E1", "8O1", "7E1", "7O1"] = "8N1"
     timeout_s: Annotated[float, Meta(ge=0.01, le=2)] = 0.3
+
+    @property
+    def is_on_network(self) -> bool:
+        return "://" in self.port
 
 
 class ModbusSpec(SerialDevice, frozen=True, kw_only=True, tag="modbus"):
@@ -142,6 +180,8 @@ class DconSpec(SerialDevice, frozen=True, kw_only=True, tag="dcon"):
     checksum: bool = False
     excitation_volts: Annotated[float, Meta(ge=0, le=10)] | None = None
     full_scale: Positive | None = None
+    output_range: Literal["0-20 mA", "4-20 mA", "+-10 V"] | None = None
+    answers_writes: bool = True
 
 
 class TextSpec(SerialDevice, frozen=True, kw_only=True, tag="text"):
@@ -151,4 +191,37 @@ class TextSpec(SerialDevice, frozen=True, kw_only=True, tag="text"):
     commands: TextProtocol | None = None
 
 
-DeviceSpec = ModbusSpec | TmclSpec | DconSpec | TextSpec
+class LogSpec(Table, frozen=True, kw_only=True, tag_field="driver", tag="log"):
+    """The growing file of a vendor's program. `mapping` names a saved one, whose maps are put before these."""
+
+    file: str
+    mapping: str = ""
+    maps: tuple[str, ...] = ()
+    negate: tuple[str, ...] = ()
+    stale_after_s: Annotated[float, Meta(ge=5)] = 120.0
+
+    @property
+    def port(self) -> str:
+        return self.file
+
+
+DeviceSpec = ModbusSpec | TmclSpec | DconSpec | TextSpec | LogSpec
+LOG_QUANTITIES = ("cell", "back", "pore", "sigma3_eff", "load", "displacement", "volume")
+_DCON_RANGES = {"0-20 mA": (0.0, 20.0), "4-20 mA": (4.0, 20.0), "+-10 V": (-10.0, 10.0)}
+
+
+def network_address(port: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:rtu-)?tcp://(?:\[([0-9a-fA-F:]+)\]|([A-Za-z0-9][A-Za-z0-9._-]{0,252})):(\d{1,5})", port)
+    if not match or not 0 < int(match[3]) < 65536:
+        raise ClayhopError(
+            f"'{port}' is no address.", "Write it like tcp://192.0.2.10:502 or rtu-tcp://192.0.2.11:4196."
+        )
+    return match[1] or match[2], int(match[3])
+
+
+def outputs_of(device: DeviceSpec) -> dict[str, Output]:
+    if isinstance(device, DconSpec) and device.output_range:
+        least, most = _DCON_RANGES[device.output_range]
+        step = (most - least) / 4095
+        return {str(at): Output(table="holding", address=at, least=least, most=most, step=step) for at in range(4)}
+    return device.registers.outputs if isinstance(device, ModbusSpec) and device.registers else {}

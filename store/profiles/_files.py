@@ -1,5 +1,6 @@
 """Loads a rig profile with everything that it refers to, so that a run can keep it whole."""
 
+import os
 from pathlib import Path
 
 from msgspec import field
@@ -8,10 +9,12 @@ from msgspec.structs import replace
 from store._columns import CHANNELS
 from store._errors import ClayhopError, describe_os_error, suggest
 from store._files import replace_file
+from store._saved_mapping import SavedMapping
 from store._schema import Table
 from store._toml import CALIBRATIONS_SUFFIX, documents_in, dump_document, find_document, read_document
 from store.profiles._check import check_profile
-from store.profiles._devices import DeviceSpec, ModbusSpec, RegisterMap, TextProtocol, TextSpec
+from store.profiles._check_outputs import CALIBRATED_ROLES
+from store.profiles._devices import DeviceSpec, LogSpec, ModbusSpec, RegisterMap, TextProtocol, TextSpec
 from store.profiles._profile import Calibration, RigProfile
 from store.profiles._proof import Proof
 
@@ -22,6 +25,7 @@ class _SavedCalibrations(Table, frozen=True, kw_only=True):
     """Kept beside the profile, so that clayhop never rewrites a file that a person wrote."""
 
     calibrations: dict[str, Calibration] = field(default_factory=dict)
+    outputs: dict[str, Calibration] = field(default_factory=dict)
     proof: Proof | None = None
 
 
@@ -41,6 +45,14 @@ def _complete(device: DeviceSpec, path: Path) -> DeviceSpec:
     if isinstance(device, TextSpec) and device.protocol and not device.commands:
         found = _find_beside(device.protocol, path, "text_protocols", "text protocol")
         return replace(device, commands=read_document(found, TextProtocol))
+    if isinstance(device, LogSpec):
+        if device.mapping:
+            saved = SavedMapping.find(device.mapping, documents_in(path.absolute().parent.parent / "mappings"))
+            device = replace(
+                device, mapping="", maps=(*saved.maps, *device.maps), negate=(*saved.negate, *device.negate)
+            )
+        # A runner has another working folder.
+        return replace(device, file=str(path.absolute().parent / os.path.expanduser(device.file)))  # noqa: PTH111
     return device
 
 
@@ -53,6 +65,8 @@ def _read_saved(profile_path: Path) -> _SavedCalibrations:
     saved = read_document(path, _SavedCalibrations) if path.exists() else _SavedCalibrations()
     if unknown := set(saved.calibrations) - set(CHANNELS):
         raise ClayhopError("Unknown channel.", suggest(min(unknown), CHANNELS), f"{path}: {min(unknown)}")
+    if unknown := set(saved.outputs) - set(CALIBRATED_ROLES.values()):
+        raise ClayhopError("Unknown output.", "Give cell, back or frame.", f"{path}: {min(unknown)}")
     return saved
 
 
@@ -75,6 +89,8 @@ def read_profile(path: Path) -> RigProfile:
     try:
         devices = {name: _complete(device, path) for name, device in profile.devices.items()}
         profile = replace(profile, devices=devices, calibrations=replace(profile.calibrations, **saved.calibrations))
+        if profile.outputs:
+            profile = replace(profile, outputs=replace(profile.outputs, **saved.outputs))
         check_profile(profile)
     except ClayhopError as error:
         raise error.within(path) from None
@@ -88,6 +104,11 @@ def is_built_in(profile_path: Path) -> bool:
 def save_calibration(profile_path: Path, channel: str, calibration: Calibration) -> Path:
     saved = _read_saved(profile_path)
     return _save(profile_path, replace(saved, calibrations=saved.calibrations | {channel: calibration}))
+
+
+def save_output_calibration(profile_path: Path, name: str, calibration: Calibration) -> Path:
+    saved = _read_saved(profile_path)
+    return _save(profile_path, replace(saved, outputs=saved.outputs | {name: calibration}))
 
 
 def save_proof(profile_path: Path, proof: Proof) -> Path:

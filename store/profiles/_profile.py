@@ -6,7 +6,7 @@ from msgspec import Meta, field
 
 from store._columns import CHANNELS
 from store._schema import NotNegative, Positive, Table
-from store.profiles._devices import DeviceSpec
+from store.profiles._devices import DeviceSpec, LogSpec
 from store.profiles._proof import Proof
 from store.profiles._simulator import Simulator
 
@@ -42,6 +42,8 @@ class Apparatus(Table, frozen=True, kw_only=True):
     ram_friction_n: NotNegative = 0.0
     cap_weight_n: NotNegative = 0.0
     leakage_mm3_per_s: float = 0.0
+    pore_gauge: Literal["pore pressure", "differential"] = "pore pressure"
+    fixed_back_pressure_kpa: NotNegative = 0.0
 
 
 class Accuracy(Table, frozen=True, kw_only=True):
@@ -84,6 +86,41 @@ class Calibrations(Table, frozen=True, kw_only=True):
     volume: Calibration = Calibration()
 
 
+class Switch(Table, frozen=True, kw_only=True):
+    """`output` is DEVICE.OUTPUT."""
+
+    output: str
+    on: float = 1.0
+    off: float = 0.0
+
+
+class Outputs(Table, frozen=True, kw_only=True):
+    """For roles that are a DEVICE.OUTPUT. A pressure in kPa, or a rate in mm/min, is gain × signal + offset."""
+
+    cell: Calibration | None = None
+    back: Calibration | None = None
+    frame: Calibration | None = None
+    valve_open: float = 1.0
+    valve_shut: float = 0.0
+    direction: Switch | None = None
+    clutch: Switch | None = None
+    rest_before_reversing_s: NotNegative = 1.0
+    watchdog: bool = False
+    pulse: str = ""
+    stops_after_s: Annotated[float, Meta(ge=3, le=120)] = 10.0
+
+    @property
+    def stops_by_itself(self) -> bool:
+        return self.watchdog or bool(self.pulse)
+
+    @property
+    def of_motor(self) -> dict[str, str]:
+        """The frame's outputs beside its speed, by their keys."""
+        switches = {"direction.output": self.direction, "clutch.output": self.clutch}
+        named = {key: switch.output for key, switch in switches.items() if switch}
+        return named | {"pulse": self.pulse} if self.pulse else named
+
+
 class Emulator(Table, frozen=True, kw_only=True):
     """Marks devices that `clayhop rig emulate` plays. Above real time, the runner drives their clock."""
 
@@ -93,7 +130,7 @@ class Emulator(Table, frozen=True, kw_only=True):
 
 
 class Roles(Table, frozen=True, kw_only=True):
-    """A control is a device's name, and a sensor is DEVICE.QUANTITY. Any of them may be "manual"."""
+    """A control is a device's name or DEVICE.OUTPUT, and a sensor is DEVICE.QUANTITY. Any may be "manual"."""
 
     cell_control: str
     back_control: str
@@ -113,6 +150,7 @@ class Safety(Table, frozen=True, kw_only=True):
     pressure_patience_s: Positive = 60.0
     stall_travel_mm: Positive = 0.05
     leak_flow_mm3_per_s: Positive = 500 / 3600
+    has_limit_switches: bool = False
 
 
 class Alarms(Table, frozen=True, kw_only=True):
@@ -126,6 +164,7 @@ class RigProfile(Table, frozen=True, kw_only=True):
     apparatus: Apparatus = Apparatus()
     accuracy: Accuracy = Accuracy()
     calibrations: Calibrations = Calibrations()
+    outputs: Outputs | None = None
     proof: Proof | None = None
     safety: Safety = Safety()
     alarms: Alarms = Alarms()
@@ -156,7 +195,32 @@ class RigProfile(Table, frozen=True, kw_only=True):
     @property
     def has_valve(self) -> bool:
         """Without one, the back pump stands still while the drain is shut."""
-        return self.roles is None or self.roles.valve != HOLD_VOLUME
+        return self.roles is None or self.roles.valve not in (HOLD_VOLUME, NONE)
+
+    @property
+    def has_fixed_back_pressure(self) -> bool:
+        """The drain is open to air, or to a pressure that clayhop does not set."""
+        return self.lacks("back_control") and self.has_pore_gauge
+
+    @property
+    def drain_is_always_open(self) -> bool:
+        return self.lacks("valve") or (self.has_fixed_back_pressure and not self.has_valve)
+
+    @property
+    def has_differential_gauge(self) -> bool:
+        """The pore channel's signal and calibration are then those of σ3′."""
+        return self.apparatus.pore_gauge == "differential"
+
+    def is_output(self, role: str) -> bool:
+        source = getattr(self.roles, role, "")
+        return "." in source and source not in self.devices
+
+    def devices_of(self, control: str) -> set[str]:
+        """A simulated rig has no devices, and goes by its roles."""
+        if not self.is_output(control):
+            return {getattr(self.roles, control, control)}
+        others = self.outputs.of_motor.values() if control == "frame" and self.outputs else ()
+        return {source.partition(".")[0] for source in (getattr(self.roles, control), *others)}
 
     def is_manual(self, role: str) -> bool:
         return self.roles is not None and getattr(self.roles, role) == MANUAL
@@ -166,6 +230,12 @@ class RigProfile(Table, frozen=True, kw_only=True):
         return tuple(channel for channel in CHANNELS if self.is_manual(channel))
 
     @property
+    def logged_channels(self) -> tuple[str, ...]:
+        """Those that come from a vendor's log."""
+        sources = {channel: getattr(self.roles, channel, "").partition(".")[0] for channel in CHANNELS}
+        return tuple(channel for channel, name in sources.items() if isinstance(self.devices.get(name), LogSpec))
+
+    @property
     def waits_for_typing(self) -> bool:
-        """Whether stages advance only on typed readings. A burette alone does not hold them up."""
-        return bool(set(self.typed_channels) - {"volume"})
+        """Whether stages advance only on readings that are typed or logged. A burette alone does not hold them up."""
+        return bool(set(self.typed_channels) - {"volume"} or self.logged_channels)

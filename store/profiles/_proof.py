@@ -21,15 +21,19 @@ class PumpProof(Table, frozen=True, kw_only=True):
     lag_s: NotNegative
     dead_time_s: NotNegative = 0.0
     smallest_step_kpa: NotNegative = 0.0
+    hysteresis_kpa: NotNegative = 0.0
 
 
 class Proof(Table, frozen=True, kw_only=True):
+    """`runs_on` is how long a motor went on turning when the PC fell silent, where it was seen to stop."""
+
     proved: str
     backlash_mm: NotNegative
     compliance_mm_per_n: NotNegative
     uplift_area_mm2: NotNegative
     ram_friction_n: NotNegative
     leakage_mm3_per_s: float = 0.0
+    runs_on_s: NotNegative | None = None
     cell_pump: PumpProof
     back_pump: PumpProof
     sensors: dict[str, SensorProof] = field(default_factory=dict)

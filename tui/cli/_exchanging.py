@@ -202,7 +202,8 @@ def import_run(
         Where the data came from.
     """
     from engine.importing._importing import Import, ImportRequest
-    from store.importers._mapping import SavedMapping, parse_stages
+    from store._saved_mapping import SavedMapping
+    from store.importers._mapping import parse_stages
     from store.runs._description import ImportCorrections
 
     saved = SavedMapping.find(mapping, store.mappings()) if mapping else SavedMapping()

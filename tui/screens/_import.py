@@ -16,9 +16,10 @@ from textual.screen import Screen
 from engine.importing._importing import Import, ImportRequest, describe_peak
 from store._catalog import Store
 from store._errors import ClayhopError, suggest
+from store._saved_mapping import SavedMapping
 from store._schema import decode_table
 from store._text import plain
-from store.importers._mapping import SavedMapping, check_role, parse_stages
+from store.importers._mapping import check_role, parse_stages
 from store.importers._vocabulary import ROLES
 from store.runs._folder import RunFolder
 from tui._keys import in_thread

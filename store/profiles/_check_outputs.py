@@ -1,0 +1,73 @@
+"""Checks the roles that are played by analogue outputs and relays."""
+
+from store._errors import ClayhopError, suggest
+from store.profiles._devices import ModbusSpec, Output, outputs_of
+from store.profiles._profile import Outputs, RigProfile, Roles
+
+CALIBRATED_ROLES = {"cell_control": "cell", "back_control": "back", "frame": "frame"}
+_TICKS_IN_A_TIMEOUT = 3
+
+
+def output_at(profile: RigProfile, source: str, key: str = "") -> Output:
+    known = {
+        f"{device}.{name}": output
+        for device, spec in profile.devices.items()
+        for name, output in outputs_of(spec).items()
+    }
+    if source not in known:
+        raise ClayhopError(f"'{source}' is not an output.", suggest(source, known) or "Check the device's map.", key)
+    return known[source]
+
+
+def check_outputs(roles: Roles, profile: RigProfile) -> None:
+    wiring = profile.outputs or Outputs()
+    sources = {
+        f"roles.{role}": getattr(roles, role) for role in (*CALIBRATED_ROLES, "valve") if profile.is_output(role)
+    }
+    sources |= {f"outputs.{key}": source for key, source in wiring.of_motor.items()}
+    for key, source in sources.items():
+        output_at(profile, source, key)
+        if list(sources.values()).count(source) > 1:
+            raise ClayhopError(f"The output {source} has two jobs.", "Give each its own.", key)
+    for role, name in CALIBRATED_ROLES.items():
+        calibration = getattr(wiring, name)
+        if profile.is_output(role) and not (calibration and calibration.gain > 0):
+            mend = f"Give a rough one, like {{ gain = 100 }}, and then run `clayhop rig calibrate RIG {name}-output`."
+            raise ClayhopError("The output needs a gain above zero.", mend, f"outputs.{name}")
+    levels = {"direction": wiring.direction, "clutch": wiring.clutch}
+    for name, switch in levels.items():
+        if switch:
+            _check_levels(output_at(profile, switch.output), switch.on, switch.off, f"outputs.{name}")
+    if profile.is_output("valve"):
+        _check_levels(output_at(profile, roles.valve), wiring.valve_open, wiring.valve_shut, "outputs.valve_open")
+    if profile.is_output("frame"):
+        _check_motor(roles.frame, wiring, profile)
+    elif wiring.of_motor or wiring.watchdog:
+        raise ClayhopError("[outputs] describes a motor, but this is no output.", "Name its speed.", "roles.frame")
+
+
+def _check_levels(output: Output, on: float, off: float, key: str) -> None:
+    if on == off or not output.least <= min(on, off) <= max(on, off) <= output.most:
+        raise ClayhopError("Its two levels cannot be set.", f"Give two from {output.least:g} to {output.most:g}.", key)
+
+
+def _check_motor(source: str, wiring: Outputs, profile: RigProfile) -> None:
+    speed, device = output_at(profile, source), profile.devices[source.partition(".")[0]]
+    if speed.least > 0:
+        raise ClayhopError("This output cannot go to zero, to stop the motor.", "Use another range.", "roles.frame")
+    if not (wiring.direction or speed.least < 0):
+        raise ClayhopError("The motor could not turn back.", "Give its output and two levels.", "outputs.direction")
+    assert wiring.frame, "it has been checked"
+    if (
+        fastest := wiring.frame.gain * speed.most + wiring.frame.offset
+    ) < 0.95 * 60 * profile.limits.max_frame_rate_mm_per_s:
+        raise ClayhopError(
+            "The motor cannot go this fast.", f"Give {fastest:.3g} mm/min or less.", "limits.max_frame_rate"
+        )
+    has_watchdog = isinstance(device, ModbusSpec) and device.registers and device.registers.watchdog
+    if wiring.watchdog and not (has_watchdog and speed.on_timeout):
+        raise ClayhopError(f"No watchdog can stop {source}.", "Use another output, or a pulse.", "outputs.watchdog")
+    if wiring.pulse and output_at(profile, wiring.pulse).pulse_address is None:
+        raise ClayhopError(f"{wiring.pulse} cannot be pulsed.", "Name a relay that times itself.", "outputs.pulse")
+    if wiring.stops_by_itself and wiring.stops_after_s < (least_s := _TICKS_IN_A_TIMEOUT * profile.control_interval_s):
+        raise ClayhopError("A late tick would stop the frame.", f"Give {least_s:g} s or more.", "outputs.stops_after")
