@@ -23,7 +23,7 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def _encoding_of(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
@@ -60,7 +60,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     except OSError as error:
         raise describe_os_error(error) from None
     try:
-        text = content.decode(_encoding_of(content))
+        text = content.decode(encoding_of(content))
     except UnicodeDecodeError:
         text = _decode_legacy(content, path)
     if "\0" in text:
@@ -80,7 +80,7 @@ def line_reader(path: Path, max_bytes: int) -> Callable[[], Iterator[tuple[list[
         return lambda: iter([(lines, 1.0)])
     _check_size(path, max_bytes)
     with path.open("rb") as start:
-        encoding = _encoding_of(start.read(400))
+        encoding = encoding_of(start.read(400))
 
     def read_lines() -> Iterator[tuple[list[str], float]]:
         with path.open(encoding=encoding, errors="latin" if encoding == "utf-8-sig" else "replace") as file:

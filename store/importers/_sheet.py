@@ -76,14 +76,21 @@ class Sheet:
         self.sample = [row for row in rows[first:] if _count_numbers(row)]
         self.preamble = {key: text for line in head[:first] for key, text in keys_and_values(line, split).items()}
         self.words_above = " ".join(head[:first])[:20_000]
-        self._mark = decimal_mark(itertools.chain.from_iterable(self.sample))
+        self.mark = decimal_mark(itertools.chain.from_iterable(self.sample))
+
+    def cells_of(self, line: str) -> list[str]:
+        return self._split(unicodedata.normalize("NFKC", line))
+
+    @property
+    def lines_above(self) -> int:
+        return self._first
 
     def first_cell(self, column: int) -> str:
         return next((row[column].strip() for row in self.sample if column < len(row) and not is_blank(row[column])), "")
 
     def reader(self, numeric: Sequence[int], textual: Sequence[int], timed: Sequence[int]) -> Cells:
         marks = {
-            column: decimal_mark(row[column] for row in self.sample if column < len(row)) or self._mark
+            column: decimal_mark(row[column] for row in self.sample if column < len(row)) or self.mark
             for column in numeric
         }
         return Cells(self._rows, self._separator, self._split, self.headings, marks, textual, timed)
