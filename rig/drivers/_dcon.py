@@ -1,11 +1,12 @@
-"""Advantech ADAM-4000 and ICP DAS DCON analog inputs, in their ASCII protocol."""
+"""Advantech ADAM-4000 and ICP DAS DCON analog inputs and outputs, in their ASCII protocol."""
 
 import re
 from collections.abc import Collection
 
 from rig.drivers._device import Device, DeviceError, within
 from rig.drivers._line import Line
-from store.profiles._devices import DconSpec
+from rig.drivers._outputs import OutputBank
+from store.profiles._devices import DconSpec, Output, outputs_of
 
 # By range code, in the unit that the module sends: mV, V or mA.
 _FULL_SCALES = {0: 15, 1: 50, 2: 100, 3: 500, 4: 1, 5: 2.5, 8: 10, 9: 5, 10: 1, 11: 500, 12: 150, 13: 20}
@@ -43,9 +44,13 @@ class DconModule(Device):
             for name in quantities
         }
 
-    def _ask(self, lead: str, command: str, pattern: str) -> str:
+    def _frame(self, lead: str, command: str) -> bytes:
         request = f"{lead}{self._address}{command}"
-        request += _checksum(request) if self._spec.checksum else ""
+        return f"{request}{_checksum(request) if self._spec.checksum else ''}\r".encode()
+
+    def _ask(self, lead: str, command: str, pattern: str) -> str:
+        frame = self._frame(lead, command)
+        request = frame.decode().strip()
 
         def parse(received: bytes) -> str | None:
             if b"\r" not in received:
@@ -61,4 +66,37 @@ class DconModule(Device):
                 raise DeviceError("garbled", f"it answered {request} with {reply[:40]!a}.")
             return match[1]
 
-        return self._line.ask(f"{request}\r".encode(), parse, self._spec.timeout_s)
+        return self._line.ask(frame, parse, self._spec.timeout_s)
+
+
+class DconOutputs(DconModule):
+    """An ADAM-4024. Its outputs are '0' to '3', in the unit of their range."""
+
+    def __init__(self, spec: DconSpec, line: Line) -> None:
+        super().__init__(spec, line)
+        self._bank = OutputBank(outputs_of(spec), self._send, self._fetch)
+
+    def start(self) -> None:
+        if (model := self._ask("$", "M", f"!{self._address}(.*)")) != "4024":
+            raise DeviceError("implausible", f"it is a {model[:20]!a}, and output_range is for an ADAM-4024.")
+
+    def read(self, quantities: Collection[str]) -> dict[str, float]:
+        self.start()
+        self._bank.verify()
+        return {}
+
+    def set_output(self, name: str, signal: float) -> None:
+        self._bank.set(name, signal)
+
+    def output(self, name: str) -> float:
+        return self._bank.value(name)
+
+    def _send(self, output: Output, signal: float) -> None:
+        command = f"C{output.address}{signal:+z07.3f}"
+        if self._spec.answers_writes:
+            self._ask("#", command, "([>!].*)")
+        else:
+            self._line.tell(self._frame("#", command))
+
+    def _fetch(self, outputs: Collection[Output]) -> list[float]:
+        return [float(self._ask("$", f"6C{each.address}", f"!{self._address}{_VALUE}")) for each in outputs]

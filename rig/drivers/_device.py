@@ -37,6 +37,21 @@ class Device(ABC):
         """Called on every tick. A frame that is not told again soon stops by itself."""
         raise NotImplementedError
 
+    def set_output(self, name: str, signal: float) -> None:
+        raise NotImplementedError
+
+    def output(self, name: str) -> float:
+        """As it was last set, or as it is found; NaN if that cannot be known."""
+        raise NotImplementedError
+
+    def pulse(self, name: str, duration_s: float) -> bool:
+        """Turns a relay on for a time. Gives whether it was still on."""
+        raise NotImplementedError
+
+    def guard_with_watchdog(self, name: str, timeout_s: float) -> None:
+        """From now on the device sets this output to zero when it hears nothing."""
+        raise NotImplementedError
+
 
 def within(value: float, least: float | None, most: float | None, what: str) -> float:
     if not (-1e30 if least is None else least) <= value <= (1e30 if most is None else most):

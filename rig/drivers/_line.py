@@ -21,6 +21,7 @@ Reply = TypeVar("Reply")
 Parser = Callable[[bytes], Reply | None]
 
 _ATTEMPTS = 2
+_CONTROL_MODES = 2
 _LONGEST_REPLY_BYTES, _LONGEST_FRAME_BYTES = 4096, 512
 
 
@@ -88,6 +89,11 @@ class SerialLine:
             port = serial.Serial(spec.port, spec.baud, int(bits), parity, int(stops), timeout=0, exclusive=True)
         except (OSError, ValueError) as error:
             raise _opening_error(spec.port, error) from None
+        # With DTR left raised on closing, only the first opening after plugging in can reset a board.
+        with contextlib.suppress(termios.error):
+            settings = termios.tcgetattr(port.fileno())
+            settings[_CONTROL_MODES] &= ~termios.HUPCL
+            termios.tcsetattr(port.fileno(), termios.TCSANOW, settings)
         # On a pseudo-terminal the flag would outlive this process, and lock out the next runner.
         if not os.path.realpath(spec.port).startswith("/dev/pts/"):
             fcntl.ioctl(port.fileno(), termios.TIOCEXCL)

@@ -1,16 +1,18 @@
-"""Modbus RTU devices, described by a register map. pymodbus makes and reads the frames."""
+"""Modbus devices, described by a register map."""
 
 import math
 import struct
 import time
 from collections.abc import Collection, Iterable, Sequence
 
-from pymodbus.framer import FramerRTU
-from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU, bit_message, register_message
+from msgspec.structs import asdict, replace
+from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
 from rig.drivers._device import Device, DeviceError, within
 from rig.drivers._line import Line
-from store.profiles._devices import ModbusSpec, Register, Write
+from rig.drivers._modbus_framing import RtuFraming, TcpFraming, body_of, timed_pulse
+from rig.drivers._outputs import RESTARTED, OutputBank
+from store.profiles._devices import ModbusSpec, Output, Register, Write
 
 _READS: dict[str, type[ModbusPDU]] = {
     "holding": register_message.ReadHoldingRegistersRequest,
@@ -19,8 +21,6 @@ _READS: dict[str, type[ModbusPDU]] = {
     "discrete": bit_message.ReadDiscreteInputsRequest,
 }
 _FORMATS = {"float": ">f", "u16": ">H", "i16": ">h", "u32": ">I", "i32": ">i"}
-_REFUSALS = {1: "unknown function", 2: "bad address", 3: "bad value", 4: "device failure", 6: "busy"}
-_REFUSAL_BYTES, _WRITE_REPLY_BYTES = 5, 8
 _LEAST_CHANGE_KPA = 0.02
 _STOPPED_READS = 2
 
@@ -30,27 +30,50 @@ class ModbusDevice(Device):
         assert spec.registers, "the profile was checked"
         self._spec = spec
         self._map = spec.registers
-        self._line = line
         self._high_first = (spec.word_order or self._map.word_order) == "high first"
-        self._decoder = DecodePDU(is_server=False)
-        self._framer = FramerRTU(self._decoder)
+        self._framing = (TcpFraming if spec.port.startswith("tcp://") else RtuFraming)(line, spec.timeout_s)
+        self._bank = OutputBank(self._map.outputs, self._send_output, self._fetch_outputs)
+        self._is_marked = False
+        self._may_be_booting = True
         self._set_kpa: float | None = None
         self._holding_volume = False
         self._stopped_reads = 0
 
     def start(self) -> None:
-        check = self._map.check
         try:
-            within(self._value(check) * check.scale, check.least, check.most, f"register {check.address}")
+            self._check()
         except DeviceError as error:
+            self._may_be_booting |= error.kind == "missing"
             if error.kind != "implausible":
                 raise
             hint = "Nothing was written. Check word_order and the register map."
             raise DeviceError("implausible", f"{str(error).partition(': ')[2]} {hint}") from None
         self._set_kpa, self._holding_volume = None, False
         self._write_all(self._map.setup)
+        if (mark := self._map.restart_mark) and not self._is_marked:
+            self._write_all([mark])
+            self._is_marked = True
+
+    def _check(self) -> None:
+        check, may_be_booting, self._may_be_booting = self._map.check, self._may_be_booting, False
+        try:
+            value = self._value(check)
+        except DeviceError as error:
+            if not (may_be_booting and self._map.boot_s and error.kind in ("silent", "garbled")):
+                raise
+            time.sleep(self._map.boot_s)  # opening the port has restarted it
+            value = self._value(check)
+        within(value * check.scale, check.least, check.most, f"register {check.address}")
+
+    def _verify_outputs(self) -> None:
+        if (mark := self._map.restart_mark) and self._value(mark) != mark.value:
+            self._is_marked = False
+            self._bank.forget()
+            raise DeviceError("in error", RESTARTED)
+        self._bank.verify()
 
     def read(self, quantities: Collection[str]) -> dict[str, float]:
+        self._verify_outputs()
         wanted = {name: self._map.quantities[name] for name in quantities}
         running = [self._map.running] if self._map.running and self._set_kpa is not None else []
         values = self._values([*wanted.values(), *self._map.errors, *running] or [self._map.check])
@@ -83,6 +106,47 @@ class ModbusDevice(Device):
 
     def set_valve(self, *, is_open: bool) -> None:
         self._write_all(self._map.open_valve if is_open else self._map.close_valve)
+
+    def set_output(self, name: str, signal: float) -> None:
+        self._bank.set(name, signal)
+
+    def output(self, name: str) -> float:
+        return self._bank.value(name)
+
+    def pulse(self, name: str, duration_s: float) -> bool:
+        relay = self._map.outputs[name]
+        assert relay.pulse_address is not None, "the profile was checked"
+        (was_on,) = self._fetch_outputs([relay])
+        self._bank.forget(name)
+        self._framing.ask(timed_pulse(self._spec.address, relay.pulse_address, duration_s))
+        if not self._fetch_outputs([relay])[0]:
+            raise DeviceError("refused", f"relay {name} stays off when it is pulsed. Check its mode.")
+        return bool(was_on)
+
+    def guard_with_watchdog(self, name: str, timeout_s: float) -> None:
+        """Its settings may be kept in flash, so they are written only if they differ."""
+        watchdog = self._map.watchdog
+        assert watchdog, "the profile was checked"
+        timeout = replace(watchdog.timeout, value=math.ceil(timeout_s * watchdog.timeout.scale))
+        on, off = (Write(**asdict(watchdog.switch), value=value) for value in (1, 0))
+        own = self._map.outputs[name].on_timeout
+        others = [each for each in watchdog.settings if all(each.address != write.address for write in own)]
+        wanted = [timeout, *others, *own, on]
+        if any(self._value(write) != write.value for write in wanted):
+            self._write_all([off, *wanted])
+        if any(self._value(write) != write.value for write in wanted):
+            raise DeviceError("refused", "its watchdog does not take its settings.")
+        self._bank.self_clearing.add(name)
+
+    def _send_output(self, output: Output, signal: float) -> None:
+        self._ask(self._write_request(output, signal * output.scale))
+
+    def _fetch_outputs(self, outputs: Collection[Output]) -> list[float]:
+        values = self._values(output.state or output for output in outputs)
+        return [
+            float(bool(int(values[id(each.state)]) & each.state.mask)) if each.state else values[id(each)] / each.scale
+            for each in outputs
+        ]
 
     def _value(self, register: Register) -> float:
         return self._values([register])[id(register)]
@@ -123,7 +187,7 @@ class ModbusDevice(Device):
             if write.pause_s:
                 time.sleep(write.pause_s)
 
-    def _write_request(self, write: Write, value: float) -> ModbusPDU:
+    def _write_request(self, write: Register, value: float) -> ModbusPDU:
         device, address = self._spec.address, write.address
         try:
             if write.table in ("input", "discrete") or not math.isfinite(value):
@@ -140,23 +204,4 @@ class ModbusDevice(Device):
         return register_message.WriteMultipleRegistersRequest(dev_id=device, address=address, registers=ordered)
 
     def _ask(self, request: ModbusPDU) -> ModbusPDU:
-        frame, function = self._framer.buildFrame(request), request.function_code
-
-        def parse(received: bytes) -> ModbusPDU | None:
-            if len(received) < _REFUSAL_BYTES:
-                return None
-            size = _REFUSAL_BYTES if received[1] & 0x80 else 5 + received[2] if function <= 4 else _WRITE_REPLY_BYTES
-            if len(received) < size:
-                return None
-            if not FramerRTU.check_CRC(received[: size - 2], int.from_bytes(received[size - 2 : size], "big")):
-                raise DeviceError("garbled", "a reply has a bad checksum. Check the cable and its termination.")
-            same_target = function <= 4 or size == _REFUSAL_BYTES or received[2:6] == frame[2:6]
-            is_ours = received[0] == frame[0] and received[1] & 0x7F == function and same_target
-            if not is_ours or not (reply := self._decoder.decode(received[1 : size - 2])):
-                raise DeviceError("garbled", "a reply answers another request.")
-            if isinstance(reply, ExceptionResponse):
-                code = reply.exception_code
-                raise DeviceError("refused", f"{_REFUSALS.get(code, f'code {code}')} at address {request.address}.")
-            return reply
-
-        return self._line.ask(frame, parse, self._spec.timeout_s, mirrored=function in (5, 6))
+        return self._framing.ask(body_of(request))

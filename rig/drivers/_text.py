@@ -6,7 +6,10 @@ from collections.abc import Collection, Sequence
 
 from rig.drivers._device import Device, DeviceError, within
 from rig.drivers._line import Line
+from rig.drivers._outputs import RESTARTED
 from store.profiles._devices import TextCommand, TextQuery, TextSpec
+
+_READ_BACK_KPA = 0.5
 
 
 class TextDevice(Device):
@@ -28,7 +31,25 @@ class TextDevice(Device):
 
     def read(self, quantities: Collection[str]) -> dict[str, float]:
         """Quantities with the same request share one reply."""
-        queries = {name: self._protocol.quantities[name] for name in quantities or list(self._protocol.quantities)[:1]}
+        names = [*quantities, *filter(None, [self._protocol.read_back])] or list(self._protocol.quantities)[:1]
+        values = self._read(names)
+        if self._set_kpa is not None and not self._holds(self._set_kpa, values):
+            raise DeviceError("in error", f"its set point is not {self._set_kpa:.1f} kPa any more: {RESTARTED}")
+        return values
+
+    def _holds(self, set_kpa: float, values: dict[str, float]) -> bool:
+        return abs(values.get(self._protocol.read_back, set_kpa) - set_kpa) <= _READ_BACK_KPA
+
+    def _set_and_read_back(self, set_kpa: float) -> None:
+        """A command that lost a letter may have set another pressure, so it is put right at once."""
+        for _ in range(2):
+            self._send(self._protocol.set_pressure, set_kpa)
+            if not self._protocol.read_back or self._holds(set_kpa, self._read([self._protocol.read_back])):
+                return
+        raise DeviceError("refused", "it does not take its set point. Check that it takes them from the serial line.")
+
+    def _read(self, names: Collection[str]) -> dict[str, float]:
+        queries = {name: self._protocol.quantities[name] for name in names}
         values: dict[str, float] = {}
         for request in dict.fromkeys(query.request for query in queries.values()):
             sharing = {name: query for name, query in queries.items() if query.request == request}
@@ -37,7 +58,7 @@ class TextDevice(Device):
 
     def set_pressure(self, pressure_kpa: float) -> None:
         if pressure_kpa != self._set_kpa:
-            self._send(self._protocol.set_pressure, pressure_kpa)
+            self._set_and_read_back(pressure_kpa)
         if self._set_kpa is None:
             self._send(self._protocol.start)
         self._set_kpa, self._holding_volume = pressure_kpa, False
@@ -65,6 +86,9 @@ class TextDevice(Device):
         def parse(received: bytes) -> list[float] | None:
             if not (lines := self._lines(received, max(query.lines for query in queries))):
                 return None
+            for pattern, text in self._protocol.errors.items():
+                if re.fullmatch(pattern, lines[0]):
+                    raise DeviceError("refused", f"{text}.")
             matches = [re.fullmatch(query.reply, lines[query.line - 1]) for query in queries]
             try:
                 return [float(match[1] if match else "") for match in matches]
