@@ -19,6 +19,11 @@ def _without_numbers(text: str) -> str:
     return re.sub(r"\d[\d.]*\d", "", text)
 
 
+def _pressures_in(seen: str) -> dict[str, float]:
+    """The operator has set what they saw, which the stage may have moved on from."""
+    return {f"{name}_set_kpa": float(kpa) for name, kpa in re.findall(r"(cell|back) pressure to (\d+\.\d) kPa", seen)}
+
+
 class ManualRoles:
     """Asks for a change until the operator says that it is done. At first it assumes nothing about the rig."""
 
@@ -55,6 +60,10 @@ class ManualRoles:
         winding = [wanted.winding] if wanted.winding not in ("", self._done and self._done.winding) else []
         last = (each for each in (*valve, *self._hanger_instruction(wanted), *winding, *frame) if each not in first)
         return [*first, *pressures, *last]
+
+    @property
+    def has_turned_the_valve(self) -> bool:
+        return not (self._wanted and self._valve_instruction(self._wanted))
 
     @property
     def holds_up_the_stage(self) -> bool:
@@ -95,7 +104,8 @@ class ManualRoles:
             done = []
         if not (done or values):
             raise ClayhopError("There is nothing to confirm, and no reading was given.")
-        self._done = self._wanted if done else self._done
+        if done and self._wanted:
+            self._done = msgspec.structs.replace(self._wanted, **_pressures_in(seen))
         self._typed = dict(values)
         if values and self._done:
             # If the reading shows that the winding is not right yet, it is asked for again.
@@ -107,4 +117,4 @@ class ManualRoles:
     def take_reading(self) -> dict[str, float]:
         """A typed reading counts once. A burette stands until it is read again, because it holds nothing up."""
         typed, self._typed = self._typed, {}
-        return typed if self._profile.waits_for_typing else {"volume": self._volume}
+        return typed if set(self._profile.typed_channels) - {"volume"} else {"volume": self._volume}

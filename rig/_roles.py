@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from store.profiles._profile import Calibrations, RigProfile
+from store.profiles._profile import RigProfile
 from store.runs._entries import Reading
 
 
@@ -36,16 +36,17 @@ class SetPoints(msgspec.Struct):
 
 
 def failed_controls(profile: RigProfile, problems: Mapping[str, str]) -> frozenset[str]:
-    """A simulated rig has no devices, and names its problems by role."""
-    return frozenset(role for role in CONTROLS if getattr(profile.roles, role, role) in problems)
+    return frozenset(role for role in CONTROLS if not profile.devices_of(role).isdisjoint(problems))
 
 
-def calibrate(time_s: float, signals: Signals, by: Calibrations) -> Reading:
+def calibrate(time_s: float, signals: Signals, profile: RigProfile) -> Reading:
+    by = profile.calibrations
+    cell_kpa, gauge_kpa = by.cell.gain * signals.cell + by.cell.offset, by.pore.gain * signals.pore + by.pore.offset
     return Reading(
         time_s,
-        by.cell.gain * signals.cell + by.cell.offset,
+        cell_kpa,
         by.back.gain * signals.back + by.back.offset,
-        by.pore.gain * signals.pore + by.pore.offset,
+        cell_kpa - gauge_kpa if profile.has_differential_gauge else gauge_kpa,
         by.load.gain * signals.load + by.load.offset,
         by.displacement.gain * signals.displacement + by.displacement.offset,
         by.volume.gain * signals.volume + by.volume.offset,

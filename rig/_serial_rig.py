@@ -1,30 +1,37 @@
-"""A real rig: roles bound to serial devices, or to the operator."""
+"""A real rig: roles bound to devices, to a vendor's log, or to the operator."""
 
 import math
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from rig._clock import Clock
+from rig._controls import Controls
 from rig._manual_roles import ManualRoles
 from rig._rig import Rig
-from rig._roles import SetPoints, Signals
-from rig.drivers._dcon import DconModule
+from rig._roles import CONTROLS, SetPoints, Signals
+from rig._stand_ins import StandIns
+from rig.drivers._dcon import DconModule, DconOutputs
 from rig.drivers._device import Device, DeviceError
 from rig.drivers._line import Line, SerialLine
+from rig.drivers._network_line import NetworkLine
 from rig.drivers._text import TextDevice
 from rig.drivers._tmcl import TmclFrame
 from store._columns import CHANNELS
-from store.profiles._devices import DconSpec, DeviceSpec, ModbusSpec, TmclSpec
-from store.profiles._profile import HOLD_VOLUME, MANUAL, NONE, RigProfile
+from store.profiles._devices import DconSpec, DeviceSpec, LogSpec, ModbusSpec, TextSpec, TmclSpec
+from store.profiles._profile import HOLD_VOLUME, MANUAL, RigProfile
 
 
-def make_device(spec: DeviceSpec, line: Line, tick_s: float) -> Device:
+def make_device(spec: ModbusSpec | TmclSpec | DconSpec | TextSpec, line: Line, tick_s: float) -> Device:
     if isinstance(spec, ModbusSpec):
         from rig.drivers._modbus import ModbusDevice  # pymodbus is slow to import
 
         return ModbusDevice(spec, line)
     if isinstance(spec, TmclSpec):
         return TmclFrame(spec, line, tick_s)
-    return DconModule(spec, line) if isinstance(spec, DconSpec) else TextDevice(spec, line)
+    if isinstance(spec, DconSpec):
+        return DconOutputs(spec, line) if spec.output_range else DconModule(spec, line)
+    return TextDevice(spec, line)
 
 
 class SerialRig(Rig):
@@ -32,31 +39,38 @@ class SerialRig(Rig):
 
     manual: ManualRoles
 
-    def __init__(self, profile: RigProfile, clock: Clock) -> None:
+    def __init__(self, profile: RigProfile, clock: Clock, *, is_idle: bool = False) -> None:
         assert profile.roles, "the profile was checked"
         super().__init__()
-        self._roles = roles = profile.roles
-        self._clock = clock
-        self._calibrations = profile.calibrations
-        self._sources = {channel: str(getattr(roles, channel)).partition(".")[::2] for channel in CHANNELS}
-        controls = (roles.cell_control, roles.back_control, roles.frame, roles.valve)
-        in_use = {*controls, *(name for name, _ in self._sources.values())}
-        specs = {name: spec for name, spec in profile.devices.items() if name in in_use}
-        self._lines = {spec.port: SerialLine(spec, paced=not profile.emulator) for spec in specs.values()}
-        self._line_of = {name: self._lines[spec.port] for name, spec in specs.items()}
-        self.devices = {
-            name: make_device(spec, self._line_of[name], profile.control_interval_s) for name, spec in specs.items()
-        }
+        self._profile, self._roles, self._clock = profile, profile.roles, clock
+        self._sources = {channel: str(getattr(profile.roles, channel)).partition(".")[::2] for channel in CHANNELS}
+        in_use = {name for role in CONTROLS for name in profile.devices_of(role)}
+        in_use |= {name for name, _ in self._sources.values()}
+        self._lines: dict[str, SerialLine | NetworkLine] = {}
+        self.devices = {name: self._open(spec, is_idle) for name, spec in profile.devices.items() if name in in_use}
         self._quantities = {
-            name: sorted({quantity for owner, quantity in self._sources.values() if owner == name}) for name in specs
+            name: sorted({quantity for owner, quantity in self._sources.values() if owner == name})
+            for name in self.devices
         }
-        self._absent = [channel for channel in CHANNELS if profile.lacks(channel)]
+        self._controls = Controls(profile, self.command)
+        self._stand_ins = StandIns(profile, self._controls.regulator_kpa)
         self._started: set[str] = set()
         self._read_problems: dict[str, str] = {}
         self._write_problems: dict[str, str] = {}
         self._valve_open: bool | None = None
-        self._back_kpa = math.nan
+        self._is_idle = is_idle
+        self._applied: SetPoints | None = None
         self.manual = ManualRoles(profile)
+
+    def _open(self, spec: DeviceSpec, is_idle: bool) -> Device:
+        if isinstance(spec, LogSpec):
+            from rig.drivers._log import LogDevice  # brings in the importers
+
+            return LogDevice(spec, self._clock, repeats=is_idle)
+        if spec.port not in self._lines:
+            paced = not self._profile.emulator
+            self._lines[spec.port] = NetworkLine(spec) if spec.is_on_network else SerialLine(spec, paced=paced)
+        return make_device(spec, self._lines[spec.port], self._profile.control_interval_s)
 
     def read(self) -> Signals:
         self._read_problems = {}
@@ -66,31 +80,24 @@ class SerialRig(Rig):
             channel: typed.get(channel, math.nan) if name == MANUAL else values.get(name, {}).get(quantity, math.nan)
             for channel, (name, quantity) in self._sources.items()
         }
-        for channel in self._absent:
-            signals[channel] = -getattr(self._calibrations, channel).offset / getattr(self._calibrations, channel).gain
-        if self._roles.back == NONE:
-            signals["back"] = self._back_signal(signals["pore"])
+        is_open = bool(
+            self._applied and self._applied.drain_open and (self._is_idle or self.manual.has_turned_the_valve)
+        )
+        whole = self._stand_ins.fill(Signals(**signals), self._applied, is_surely_open=is_open)
         self.problems = self._write_problems | self._read_problems
-        return Signals(**signals)
+        return whole
 
     @property
     def problems_by_device(self) -> dict[str, str]:
         return {name: self.problems.get(name, "") for name in self.devices}
 
-    def _back_signal(self, pore_signal: float) -> float:
-        """With no gauge of its own, the back pressure is the pore pressure, or its set point behind a shut valve."""
-        pore, back = self._calibrations.pore, self._calibrations.back
-        kpa = pore.gain * pore_signal + pore.offset
-        if math.isfinite(kpa + self._back_kpa):
-            kpa = self._back_kpa
-        return (kpa - back.offset) / back.gain
-
     def _read_device(self, name: str) -> dict[str, float]:
         try:
             if name not in self._started:
                 self.devices[name].start()
+                self._controls.prepare(name, self.devices[name])
                 self._started.add(name)
-                if name == self._roles.valve:
+                if name in self._profile.devices_of("valve"):
                     self._valve_open = None
             return self.devices[name].read(self._quantities[name])
         except DeviceError as error:
@@ -101,11 +108,11 @@ class SerialRig(Rig):
             self._collect_mishaps(name)
 
     def _collect_mishaps(self, name: str) -> None:
-        if mishaps := self._line_of[name].mishaps:
-            self.mishaps += [(name, mishap) for mishap in mishaps]
-            mishaps.clear()
+        if (line := self._lines.get(self._profile.devices[name].port)) and line.mishaps:
+            self.mishaps += [(name, mishap) for mishap in line.mishaps]
+            line.mishaps.clear()
 
-    def command(self, name: str, action: Callable[[Device], None]) -> bool:
+    def command(self, name: str, action: Callable[[Device], object]) -> bool:
         """Nothing is written to a device that has not passed its checks."""
         if name not in self._started:
             return False
@@ -123,23 +130,23 @@ class SerialRig(Rig):
         roles, rate, is_open = self._roles, set_points.frame_set_mm_per_s, set_points.drain_open
         left_alone = set_points.left_alone
         self._write_problems = {}
-        self._back_kpa = math.nan if is_open else set_points.back_set_kpa
+        self._applied = replace(set_points)
         self.manual.want(set_points)
         if "frame" not in left_alone:
-            self.command(roles.frame, lambda frame: frame.drive(rate, self._clock.now_s))
+            self._controls.drive(rate, self._clock.now_s)
         if not is_open and roles.valve == HOLD_VOLUME:
             self.command(roles.back_control, lambda pump: pump.hold_volume())
         elif not is_open:
             self._turn_valve(is_open=False)
         if "cell_control" not in left_alone:
-            self.command(roles.cell_control, lambda pump: pump.set_pressure(set_points.cell_set_kpa))
+            self._controls.set_pressure("cell_control", set_points.cell_set_kpa)
         if "back_control" not in left_alone and (is_open or roles.valve != HOLD_VOLUME):
-            self.command(roles.back_control, lambda pump: pump.set_pressure(set_points.back_set_kpa))
+            self._controls.set_pressure("back_control", set_points.back_set_kpa)
         if is_open and "valve" not in left_alone:
             self._turn_valve(is_open=True)
 
     def _turn_valve(self, *, is_open: bool) -> None:
-        if is_open != self._valve_open and self.command(self._roles.valve, lambda it: it.set_valve(is_open=is_open)):
+        if is_open != self._valve_open and self._controls.set_valve(is_open=is_open):
             self._valve_open = is_open
 
     def recheck(self) -> None:

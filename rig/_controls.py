@@ -1,0 +1,124 @@
+"""The control roles of a real rig, whether a device plays one whole or it is made of outputs."""
+
+import math
+from collections.abc import Callable
+
+from rig.drivers._device import Device, DeviceError
+from store.profiles._check_outputs import CALIBRATED_ROLES
+from store.profiles._profile import Outputs, RigProfile
+
+# Works a device by its name, and says whether that succeeded.
+Command = Callable[[str, Callable[[Device], object]], bool]
+
+# A relay's timer and the PC's clock may differ by this much.
+_PULSE_DOUBT_S = 1.5
+
+
+class Controls:
+    def __init__(self, profile: RigProfile, command: Command) -> None:
+        assert profile.roles, "the profile was checked"
+        self._roles, self._command, self._wiring = profile.roles, command, profile.outputs or Outputs()
+        self._is_output = {role: profile.is_output(role) for role in (*CALIBRATED_ROLES, "valve")}
+        self._motor = Motor(profile.roles.frame, self._wiring, command) if self._is_output["frame"] else None
+
+    def prepare(self, name: str, device: Device) -> None:
+        """A device has been started. Nothing moves."""
+        owner, _, output = self._roles.frame.partition(".")
+        if self._wiring.watchdog and name == owner:
+            device.guard_with_watchdog(output, self._wiring.stops_after_s)
+
+    def set_pressure(self, role: str, pressure_kpa: float) -> None:
+        source = getattr(self._roles, role)
+        if not self._is_output[role]:
+            self._command(source, lambda pump: pump.set_pressure(pressure_kpa))
+            return
+        calibration = getattr(self._wiring, CALIBRATED_ROLES[role])
+        # A vented regulator gets its least signal, whatever the line through its working range says.
+        signal = (pressure_kpa - calibration.offset) / calibration.gain
+        _set(self._command, source, signal if pressure_kpa else min(signal, 0.0))
+
+    def regulator_kpa(self) -> float:
+        """What the cell's regulator is set to."""
+        assert self._wiring.cell, "the profile was checked"
+        return self._wiring.cell.gain * _get(self._command, self._roles.cell_control) + self._wiring.cell.offset
+
+    def set_valve(self, *, is_open: bool) -> bool:
+        if self._is_output["valve"]:
+            return _set(
+                self._command, self._roles.valve, self._wiring.valve_open if is_open else self._wiring.valve_shut
+            )
+        return self._command(self._roles.valve, lambda valve: valve.set_valve(is_open=is_open))
+
+    def drive(self, rate_mm_per_s: float, time_s: float) -> None:
+        if self._motor:
+            self._motor.drive(rate_mm_per_s, time_s)
+        else:
+            self._command(self._roles.frame, lambda frame: frame.drive(rate_mm_per_s, time_s))
+
+
+def _set(command: Command, source: str, signal: float) -> bool:
+    name, _, output = source.partition(".")
+    return command(name, lambda device: device.set_output(output, signal))
+
+
+def _get(command: Command, source: str) -> float:
+    """NaN if it is not known."""
+    (name, _, output), found = source.partition("."), []
+    command(name, lambda device: found.append(device.output(output)))
+    return found[0] if found else math.nan
+
+
+class Motor:
+    """It turns only if every one of its outputs obeys, and it rests before it turns the other way."""
+
+    def __init__(self, speed: str, wiring: Outputs, command: Command) -> None:
+        assert wiring.frame, "the profile was checked"
+        self._speed, self._wiring, self._calibration, self._command = speed, wiring, wiring.frame, command
+        self._way: float | None = None
+        self._turned_s = self._pulsed_s = -math.inf
+        self._is_turning = False
+
+    def drive(self, rate_mm_per_s: float, time_s: float) -> None:
+        if self._way is None:
+            # An earlier runner may have left it turning.
+            self._way, self._is_turning = 0.0, _get(self._command, self._speed) != 0
+        if self._is_turning:
+            self._turned_s = time_s
+        way = math.copysign(1, rate_mm_per_s)
+        must_rest = way != self._way and (
+            self._is_turning or time_s - self._turned_s < self._wiring.rest_before_reversing_s
+        )
+        if not rate_mm_per_s or must_rest or not self._turn(abs(rate_mm_per_s), way, time_s):
+            self._stop()
+
+    def _stop(self) -> None:
+        """Each output is tried, whatever became of the one before."""
+        wiring, self._pulsed_s = self._wiring, -math.inf
+        self._is_turning = not _set(self._command, self._speed, 0.0)
+        if wiring.clutch:
+            _set(self._command, wiring.clutch.output, wiring.clutch.off)
+        if wiring.pulse and _get(self._command, wiring.pulse):
+            _set(self._command, wiring.pulse, 0.0)
+
+    def _turn(self, rate_mm_per_s: float, way: float, time_s: float) -> bool:
+        wiring, command = self._wiring, self._command
+        direction, clutch = wiring.direction, wiring.clutch
+        signal = max(rate_mm_per_s * 60 - self._calibration.offset, 0.0) / self._calibration.gain
+        if direction and not _set(command, direction.output, direction.on if way > 0 else direction.off):
+            return False
+        if clutch and not _set(command, clutch.output, clutch.on):
+            return False
+        if wiring.pulse and not command(wiring.pulse.partition(".")[0], lambda relays: self._pulse(relays, time_s)):
+            return False
+        self._way, self._is_turning = way, True
+        return _set(command, self._speed, signal if direction else way * signal)
+
+    def _pulse(self, relays: Device, time_s: float) -> None:
+        name, lasts_s = self._wiring.pulse.partition(".")[2], self._wiring.stops_after_s
+        should_be_on, self._pulsed_s = time_s - self._pulsed_s < lasts_s - _PULSE_DOUBT_S, time_s
+        if not relays.pulse(name, lasts_s) and should_be_on:
+            raise DeviceError(
+                "in error",
+                f"relay {name} fell off although its pulse was renewed. Either it has lost its power, or a second "
+                "pulse does not restart its timer and it cannot serve.",
+            )
