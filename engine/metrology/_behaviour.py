@@ -58,6 +58,9 @@ class RigBehaviour(msgspec.Struct):
     def most_backlash_mm(self) -> float:
         return _MOST_BACKLASH_MM if self.backlash_mm is None else 1.5 * self.backlash_mm
 
+    def cell_response_s(self, profile: RigProfile) -> float:
+        return max(self.cell_pump.response.total_s, profile.apparatus.pressure_response_s)
+
     def back_response_s(self, profile: RigProfile) -> float:
         """A back pump that has not moved yet is taken to be like the cell's."""
         pump = self.back_pump if self.back_pump.response.move_kpa else self.cell_pump

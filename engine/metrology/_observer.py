@@ -32,6 +32,7 @@ class Activity(NamedTuple):
     is_parked: bool
     is_shearing: bool
     is_steering: bool
+    steers_the_cell: bool = False
 
 
 class _PumpObserver:
@@ -67,7 +68,9 @@ class RigObserver:
         self._parked = ParkedRam(known.ram)
         self._has_back_gauge, self._has_valve = profile.has_back_gauge, profile.has_valve
         self._trims_cell = not (profile.waits_for_typing or profile.is_manual("cell_control"))
-        self._trims_back = not (profile.waits_for_typing or profile.is_manual("back_control"))
+        self._trims_back = not (
+            profile.waits_for_typing or profile.is_manual("back_control") or profile.lacks("back_control")
+        )
         self._modelled_back_kpa = self._stress_kpa = math.nan
         self._loaded_s = self._between_steps_mm = self._dial_mm = 0.0
         self.events: list[Event] = []
@@ -128,7 +131,7 @@ class RigObserver:
     def _see_cell(self, reading: Reading, applied: SetPoints, step_s: float, activity: Activity) -> None:
         if self._cell.learner.see(reading.time_s, applied.cell_set_kpa, reading.cell_kpa):
             self._tell_response(reading.time_s, "cell", self._known.cell_pump)
-        if activity.may_trim:
+        if activity.may_trim and not activity.steers_the_cell:
             self._cell.measure_offset(reading.time_s, applied.cell_set_kpa, reading.cell_kpa)
             self._cell.trimmer.creep(step_s)
         else:

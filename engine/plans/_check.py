@@ -5,7 +5,9 @@ import math
 from dataclasses import dataclass, field
 
 from engine.analysis._shear_rate import fastest_strain_rate_pct_per_s
+from engine.plans._rig_warnings import rig_warnings
 from engine.stages.cfs._pace import pace_of_visit
+from engine.stages.control._pore_control import is_steered_by_cell
 from engine.stages.control._pressures import SEATING_STRESS_KPA
 from store._errors import ClayhopError
 from store._units import SPEED, format_duration, format_quantity
@@ -64,6 +66,12 @@ def check_plan(plan: Plan, profile: RigProfile) -> PlanCheck:
     return _Walk(plan, profile).check
 
 
+def _shuts_the_drain(stage: StageSpec) -> bool:
+    """A t50 needs a load that is put on behind a shut drain."""
+    needs_t50 = isinstance(stage, Compress) and stage.rate_mm_per_s == "from consolidation"
+    return needs_t50 or isinstance(stage, Saturate) or getattr(stage, "drainage", "") == "undrained"
+
+
 class _Walk:
     def __init__(self, plan: Plan, profile: RigProfile) -> None:
         self.check = PlanCheck()
@@ -74,6 +82,9 @@ class _Walk:
         self._levels_kpa: tuple[float, ...] = ()
         self._levels_are_over = False
         self._key = "seating"
+        self.check.warnings += rig_warnings(profile)
+        if profile.has_fixed_back_pressure:
+            self._back_kpa = self._least_back_kpa = profile.apparatus.fixed_back_pressure_kpa
         self._check_rate("rate", plan.seating.rate_mm_per_s)
         if plan.seating.load_n >= self._limits.max_load_n:
             self._refuse("load", "It is beyond the rig's max_load.", "Give a few newtons.")
@@ -104,10 +115,16 @@ class _Walk:
             self._refuse(
                 "kind", "With a confine stage, the test is in total stress.", "Keep it undrained, or consolidate."
             )
-        elif not stays_shut and self._profile.lacks("back_control", "pore", "cell_control"):
+        elif not stays_shut and self._profile.lacks("pore", "cell_control"):
             self._refuse(
-                "kind", "The rig has no back pressure or no pore gauge.", "It can run the uu and ucs templates."
+                "kind", "The rig has no cell pressure or no pore gauge.", "It can run the uu and ucs templates."
             )
+        elif self._profile.has_fixed_back_pressure and (
+            isinstance(stage, Saturate) or getattr(stage, "steer", "") == "back pressure"
+        ):
+            self._refuse("kind", "The rig cannot set the back pressure.", "Saturate by hand, and steer by the cell.")
+        elif self._profile.drain_is_always_open and not self._plan.is_total_stress and _shuts_the_drain(stage):
+            self._refuse("kind", "It needs the drain shut, which this rig cannot do.", 'Make its valve "manual".')
 
     def _confine(self, stage: Confine) -> float:
         cell_kpa, most_kpa = stage.cell_pressure_kpa, self._limits.max_cell_pressure_kpa
@@ -162,7 +179,9 @@ class _Walk:
     def _press(self, stress_kpa: float, back_kpa: float | None, names: tuple[str, str]) -> float:
         """Takes the pressures to a new effective stress and back pressure, and gives the time for that."""
         limits, old_cell_kpa = self._limits, self._back_kpa + self._stress_kpa
-        if back_kpa is not None:
+        if back_kpa not in (None, self._back_kpa) and self._profile.has_fixed_back_pressure:
+            self._warn(f"The rig's back pressure is fixed at {self._back_kpa:g} kPa, so the plan's is not applied.")
+        elif back_kpa is not None:
             if back_kpa < self._least_back_kpa:
                 self._warn("A later stage lowers the back pressure, which may let air out of solution.")
             self._back_kpa = self._least_back_kpa = back_kpa
@@ -320,6 +339,7 @@ class _Walk:
 
     def _check_levels(self, stage: Cfs) -> None:
         levels_kpa, stress_kpa = stage.levels_kpa, self._greatest_kpa
+        by_cell = is_steered_by_cell(stage, self._profile)
         was_unloaded = any(isinstance(each.stage, Unload) for each in self.check.stages)
         loaded_kpa = self.check.stages[-1].load_n / self._plan.specimen.area_mm2 * 1000 if self.check.stages else 0.0
         cell_kpa, is_guess = self._least_back_kpa + self._stress_kpa, self._least_back_kpa < self._back_kpa
@@ -334,17 +354,20 @@ class _Walk:
             )
         elif min(steps_kpa) < _CLOSEST_LEVELS_KPA:
             self._refuse("levels", "Two levels are too close to tell apart.", f"Spread them over {usual}.")
-        elif levels_kpa[0] > (self._back_kpa + self._stress_kpa if is_guess else cell_kpa) + loaded_kpa:
+        elif by_cell and self._back_kpa + levels_kpa[0] >= self._limits.max_cell_pressure_kpa:
+            cause = f"{levels_kpa[0]:.0f} kPa may need more than the rig's max_cell_pressure."
+            self._refuse("levels", cause, "Lower the level or the back pressure.")
+        elif not by_cell and levels_kpa[0] > (self._back_kpa + self._stress_kpa if is_guess else cell_kpa) + loaded_kpa:
             cause = f"{levels_kpa[0]:.0f} kPa is beyond the rig: it needs a pore pressure below zero."
             self._refuse("levels", cause, f"Keep the levels within {usual}.")
-        elif self._back_kpa + self._stress_kpa - levels_kpa[-1] >= self._limits.max_back_pressure_kpa:
+        elif not by_cell and self._back_kpa + self._stress_kpa - levels_kpa[-1] >= self._limits.max_back_pressure_kpa:
             cause = f"{levels_kpa[-1]:.0f} kPa needs a pore pressure beyond the rig's max_back_pressure."
             self._refuse("levels", cause, "Raise the level or lower the back pressure.")
         elif levels_kpa[-1] <= self._limits.min_sigma3_eff_kpa:
             self._refuse("levels", "The lowest level leaves no σ3′.", f"Keep the levels within {usual}.")
         elif levels_kpa[0] > 1.001 * stress_kpa or (levels_kpa[-1] < 0.7 * stress_kpa and not was_unloaded):
             self._warn(f"The levels are outside {usual}, so hopping may change the soil's structure.")
-        if self._back_kpa + self._stress_kpa > self._limits.max_back_pressure_kpa:
+        if not by_cell and self._back_kpa + self._stress_kpa > self._limits.max_back_pressure_kpa:
             self._warn("As q grows, the pore pressure may reach the rig's max_back_pressure.")
         self._levels_kpa = levels_kpa
 

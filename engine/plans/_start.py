@@ -2,6 +2,7 @@
 
 from engine.stages.control._pressures import SEATING_STRESS_KPA
 from store.plans._plan import Confine, Plan, TakeDown
+from store.profiles._profile import RigProfile
 from store.runs._entries import Reading
 
 # A gauge's zero, or the head of water in the lines, is no test's pressure.
@@ -16,12 +17,13 @@ def describe_found(cell_kpa: float, back_kpa: float) -> str:
     return f"Found {cell_kpa:z.1f} kPa in the cell and {back_kpa:z.1f} kPa of back pressure"
 
 
-def starting_pressures_kpa(plan: Plan, found: Reading) -> tuple[float, float]:
+def starting_pressures_kpa(plan: Plan, profile: RigProfile, found: Reading) -> tuple[float, float]:
     """Of the cell and the back pressure. A pressure is never lowered only to be raised again."""
     first, cell_kpa, back_kpa = plan.stages[0], max(found.cell_kpa, 0.0), max(found.back_kpa, 0.0)
     if isinstance(first, TakeDown) or not is_under_pressure(cell_kpa, back_kpa):
         return cell_kpa, back_kpa
     if isinstance(first, Confine):
         return min(cell_kpa, first.cell_pressure_kpa), 0.0
-    back_kpa = min(back_kpa, getattr(first, "back_pressure_kpa", None) or 0.0)
+    if not profile.has_fixed_back_pressure:
+        back_kpa = min(back_kpa, getattr(first, "back_pressure_kpa", None) or 0.0)
     return back_kpa + SEATING_STRESS_KPA, back_kpa

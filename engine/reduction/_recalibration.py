@@ -21,12 +21,18 @@ class Recalibration:
     def apply(self, logged: Reading) -> Reading:
         if self.changes_nothing:
             return logged
-        terms = zip(astuple(logged), self._ratios, self._shifts, strict=True)
-        return Reading(*(value * ratio + shift for value, ratio, shift in terms))
+        terms = zip(astuple(self._swapped(logged)), self._ratios, self._shifts, strict=True)
+        return self._swapped(Reading(*(value * ratio + shift for value, ratio, shift in terms)))
 
     def undo(self, reading: Reading) -> Reading:
-        terms = zip(astuple(reading), self._ratios, self._shifts, strict=True)
-        return Reading(*((value - shift) / ratio for value, ratio, shift in terms))
+        terms = zip(astuple(self._swapped(reading)), self._ratios, self._shifts, strict=True)
+        return self._swapped(Reading(*((value - shift) / ratio for value, ratio, shift in terms)))
+
+    def _swapped(self, reading: Reading) -> Reading:
+        """With a differential gauge, σ3′ in the place of the pore pressure, or back again."""
+        if self._first.pore_gauge == "differential":
+            return replace(reading, pore_kpa=reading.cell_kpa - reading.pore_kpa)
+        return reading
 
     def apply_to_tare(self, logged: Tare) -> Tare:
         """What was measured follows the gauges. What the description gives is true as it stands."""

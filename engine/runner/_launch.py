@@ -84,15 +84,16 @@ def found_under_pressure(store: Store, profile: RigProfile) -> str:
         return ""
     require_free(store, profile)
     found = require_working(profile)
-    if not is_under_pressure(found.cell_kpa, found.back_kpa):
+    fixed_kpa = profile.apparatus.fixed_back_pressure_kpa
+    if not is_under_pressure(found.cell_kpa - fixed_kpa, found.back_kpa - fixed_kpa):
         return ""
     return f"{describe_found(found.cell_kpa, found.back_kpa)}. The last specimen may not have been taken down."
 
 
 def require_working(profile: RigProfile) -> Reading:
     """Reads a real rig once, and moves nothing."""
-    with contextlib.closing(SerialRig(profile, RealClock(0.0, profile.control_interval_s))) as rig:
-        reading = calibrate(0.0, rig.read(), profile.calibrations)
+    with contextlib.closing(SerialRig(profile, RealClock(0.0, profile.control_interval_s), is_idle=True)) as rig:
+        reading = calibrate(0.0, rig.read(), profile)
         require_ready(profile, judge_devices(profile, rig.problems_by_device, reading))
     return reading
 

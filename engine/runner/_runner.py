@@ -84,13 +84,14 @@ class Runner:
         is_idle = sequencer.state != "running"
         if (longest_s := 1.0 if is_idle else sequencer.stage.longest_tick_s(sequencer.time_s)) != self._clock.tick_s:
             self._clock.relax(longest_s)
-        self._clock.tick(idle=is_idle)
+        # An emulated rig must not race on while its operator works.
+        self._clock.tick(idle=is_idle or bool(self._profile.emulator and rig.manual and rig.manual.instructions()))
         wall_s = time.monotonic()
         if attend := wall_s >= self._attend_at_s:
             self._attend_at_s = wall_s + _ATTEND_EVERY_S
             self._attend()
         signals = rig.read()
-        reading = calibrate(self._clock.now_s, signals, self._profile.calibrations)
+        reading = calibrate(self._clock.now_s, signals, self._profile)
         try:
             reading = sequencer.step(
                 reading, rig.problems, self._clock.tick_s, held_up=bool(rig.manual and rig.manual.holds_up_the_stage)

@@ -37,8 +37,10 @@ class Senses:
         self.stroke_mm3 = self.step_s = 0.0
         self._whole_count = 0
         self._stepped_s = time_s
-        self._typed = test.profile.typed_channels
+        self._typed = (*test.profile.typed_channels, *test.profile.logged_channels)
+        self._is_logged = bool(test.profile.logged_channels)
         self._has_back_gauge = test.profile.has_back_gauge
+        self._is_always_open = test.profile.drain_is_always_open
 
     @property
     def is_believed(self) -> bool:
@@ -61,7 +63,7 @@ class Senses:
         test = self._test
         applied = interlock.applied if interlock else test.set_points
         self._unfiltered_cell_kpa = test.recalibration.apply(sensed).cell_kpa
-        reading = self.guard.clean(sensed, applied)
+        reading = self.guard.clean(sensed, applied, is_guarding=bool(interlock and interlock.is_guarding))
         is_whole = math.isfinite(
             reading.cell_kpa
             + reading.back_kpa
@@ -75,10 +77,15 @@ class Senses:
         self._whole_count += 1 if is_whole else 0
         self.is_new = is_whole and self.is_believed
         count_mm3 = reading.volume_mm3
-        if self.is_believed:
+        is_between_rows = self._is_logged and not (is_whole or problems)
+        if self.is_believed and not is_between_rows:
             is_cut_off = bool(interlock and self._is_cut_off(interlock))
             plant = Plant(
-                applied.frame_set_mm_per_s, applied.drain_open, is_cut_off, test.conditions.shape.volume_mm3, tick_s
+                applied.frame_set_mm_per_s,
+                applied.drain_open or self._is_always_open,
+                is_cut_off and not self._is_always_open,
+                test.conditions.shape.volume_mm3,
+                reading.time_s - self._stepped_s if self._is_logged else tick_s,
             )
             reading = self.counters.rebased(reading, plant)
         else:

@@ -13,6 +13,7 @@ from engine.reduction._shape import ImpossibleShapeError, Shape
 from engine.runner._checkpoint import Checkpoint
 from engine.runner._incidents import Incidents
 from engine.runner._senses import Senses
+from engine.safety._confinement import is_disturbed
 from engine.safety._interlock import PUMPS, Interlock
 from engine.safety._limits import find_breach
 from engine.safety._plant_watch import PlantWatch
@@ -36,7 +37,6 @@ _GAP_S, _MOST_LATENESS_S = 15.0, 3.0
 # After a stop this long, q has relaxed and a level has to settle afresh.
 _SETTLES_AFRESH_S = 20.0
 _TYPING_GRACE_S = 300.0
-_SUCTION_KPA = -10.0
 
 
 class Sequencer:
@@ -174,7 +174,13 @@ class Sequencer:
         senses, test, stage = self.senses, self.test, self.stage
         is_steering = math.isfinite(self.stresses.target_kpa)
         may_trim = self.state != "faulted" and stage.may_trim and not (senses.troubles or self.refilling)
-        activity = Activity(may_trim, stage.piston.is_parked, test.conditions.shear is not None, is_steering)
+        activity = Activity(
+            may_trim,
+            stage.piston.is_parked,
+            test.conditions.shear is not None,
+            is_steering,
+            is_steering and stage.steers_the_cell,
+        )
         corrected = senses.learn(reading, self.interlock, activity)
         interlock = self.interlock if self.interlock and self._away_s is None else self._take_over(corrected)
         self._check(reading, corrected, interlock)
@@ -232,7 +238,7 @@ class Sequencer:
         self._breach_count = self._breach_count + 1 if breach else 0
         if self._breach_count >= self.senses.enough:
             self.trip(breach)
-        if interlock.is_guarding and (reading.pore_kpa < _SUCTION_KPA or reading.pore_kpa >= reading.cell_kpa):
+        if interlock.is_guarding and is_disturbed(reading, self._wanted, self.test.profile):
             self.test.flag_from_now_on("disturbed")
         if reading.time_s >= self._watch_at_s:
             self._watch_at_s = reading.time_s + _WATCH_EVERY_S
@@ -247,7 +253,7 @@ class Sequencer:
         """At the start, and after any time in which the rig was not watched."""
         test, wanted, is_new_run = self.test, self._wanted, not self._has_begun
         if is_new_run:
-            wanted.cell_set_kpa, wanted.back_set_kpa = starting_pressures_kpa(test.plan, found)
+            wanted.cell_set_kpa, wanted.back_set_kpa = starting_pressures_kpa(test.plan, test.profile, found)
             self._has_begun = True
             test.take_datum("start", found)
             self._begin_stage()
@@ -383,4 +389,6 @@ class Sequencer:
             if is_down
             else "Finished: the frame is stopped and the pressures are held."
         )
+        if is_down and wanted.cell_set_kpa:
+            text = "Taken down as far as the fixed back pressure allows. Shut that off by hand, then vent the cell."
         self.test.log(self.time_s, Finished(), text)

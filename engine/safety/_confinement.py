@@ -2,6 +2,13 @@
 
 import math
 
+from rig._roles import SetPoints
+from store.profiles._profile import RigProfile
+from store.runs._entries import Reading
+
+_SUCTION_KPA = -10.0
+_SWELLING_SHARE = 0.5
+
 
 class Fall:
     """A pump that trails a rising set point has not fallen, so a fall counts from the highest that it has held."""
@@ -18,3 +25,11 @@ class Fall:
             return 0.0
         self.held_kpa = min(set_kpa, max(self.held_kpa, found_kpa))
         return self.held_kpa - found_kpa
+
+
+def is_disturbed(reading: Reading, wanted: SetPoints, profile: RigProfile) -> bool:
+    """With the pressures lost: whether the specimen is unconfined, in suction, or free to swell."""
+    sigma3_eff_kpa = reading.cell_kpa - reading.pore_kpa
+    if profile.drain_is_always_open and sigma3_eff_kpa < _SWELLING_SHARE * (wanted.cell_set_kpa - wanted.back_set_kpa):
+        return True
+    return reading.pore_kpa < _SUCTION_KPA or sigma3_eff_kpa <= 0

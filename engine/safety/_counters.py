@@ -63,6 +63,8 @@ class CounterWatch:
         frame = profile.devices.get(profile.roles.frame) if profile.roles else None
         self._runs_on_mm = frame.stops_within_mm if isinstance(frame, TmclSpec) else math.inf
         self._runs_on_s = 3 * profile.control_interval_s if isinstance(frame, TmclSpec) else math.inf
+        if profile.outputs and profile.outputs.stops_by_itself:
+            self._runs_on_s = profile.outputs.stops_after_s
         self._counts_travel = not profile.is_manual("displacement")
         self._counts_volume = profile.has_volume and not profile.is_manual("volume")
         self._on_back_side = profile.apparatus.volume_side == "back"

@@ -83,9 +83,13 @@ class Interlock:
             if self._has_valve or ramped.back_set_kpa >= ramped.cell_set_kpa:
                 self.guard()
         self._lost -= pumps
+        self.forget_pressures()
+        return off_kpa
+
+    def forget_pressures(self) -> None:
+        """A fall counts from what is measured next."""
         self._cell_fall.forget()
         self._back_fall.forget()
-        return off_kpa
 
     def guard(self) -> None:
         """Shuts the drain, until the pressures are as the stage wants them and the run is not faulted."""
@@ -124,8 +128,9 @@ class Interlock:
         if "cell_control" not in self._by_hand:
             allowed_kpa = min(allowed_kpa, tolerance_kpa)
         has_fallen = self._cell_fall.fallen_kpa(now.cell_kpa, ramped.cell_set_kpa) > allowed_kpa
-        # It may have fallen while nobody watched.
-        is_under_back = now.cell_kpa < ramped.back_set_kpa - _LEAST_FALL_KPA and ramped.drain_open
+        # It may have fallen while nobody watched. A set point that an operator has yet to see to is no pressure.
+        back_kpa = now.back_kpa if "back_control" in self._by_hand else ramped.back_set_kpa
+        is_under_back = now.cell_kpa < back_kpa - _LEAST_FALL_KPA and ramped.drain_open
         if is_under_back or (has_fallen and (ramped.drain_open or self.is_guarding)):
             ramped.back_set_kpa = max(min(ramped.back_set_kpa, now.cell_kpa - self._stress_kpa), 0.0)
             self._is_let_down = self._has_valve and "back_control" not in self._lost | self.not_ours
@@ -143,8 +148,9 @@ class Interlock:
 
     def _lose(self, name: str, found_kpa: float, held_kpa: float) -> None:
         self.guard()
+        drain = "and the drain cannot be shut" if self._profile.drain_is_always_open else "so the drain was shut"
         self._causes.append(
-            f"The {name} pressure fell from {held_kpa:.0f} to {found_kpa:.0f} kPa, so the drain was shut. "
+            f"The {name} pressure fell from {held_kpa:.0f} to {found_kpa:.0f} kPa, {drain}. "
             "Check its pump, its supply and the tubing. Resuming ramps it back."
         )
 

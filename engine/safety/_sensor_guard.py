@@ -15,7 +15,7 @@ _JUMPS = dict(zip(CHANNELS, (1.7, 1.7, 1.7, 2.5, 0.005, 20.0), strict=True))
 _JUMPS_IN_A_SPIKE = 3
 # No sensor that could serve a test has steps or noise of this many such jumps.
 _COARSEST_JUMPS = 12
-_VACUUM_KPA = -110.0
+_VACUUM_KPA, _VENTED_KPA = -110.0, 1.0
 # Noise of half a step keeps one value for this long once in ten thousand million readings.
 _FROZEN_TICKS = 60
 
@@ -26,6 +26,8 @@ class _Channel:
         self.problem = ""
         self.spike = 0.0
         self._was_out = False
+        # A gauge at the bottom of its range stands still, and is not frozen.
+        self.floor = _VENTED_KPA if name in ("cell", "back") else -math.inf
         self.least, self._most, self._scatter = least, most, scatter
         self._least_jump, self._coarsest = _JUMPS[name], _COARSEST_JUMPS * _JUMPS[name]
         self._last = self._before = math.nan
@@ -54,7 +56,7 @@ class _Channel:
         used = value if -self._least_jump <= change <= self._least_jump else self._without_spike(before, last, value)
         scatter.see(change, last_change, self._coarsest, is_at_rest)
         # A pump's count of its volume does stand still.
-        if scatter.still_ticks >= _FROZEN_TICKS and scatter.is_lively and self.name != "volume":
+        if scatter.still_ticks >= _FROZEN_TICKS and scatter.is_lively and self.name != "volume" and value > self.floor:
             self.problem = f"is frozen at {value:g} {CHANNEL_UNITS[self.name]}"
             return math.nan
         return used
@@ -82,9 +84,13 @@ class SensorGuard:
         most_mm3 = 10 * max(abs(limits.min_pump_volume_mm3), abs(limits.max_pump_volume_mm3))
         ranges = [(_VACUUM_KPA, most_kpa)] * 3
         ranges += [(-most, most) for most in (3 * limits.max_load_n, 3 * limits.max_travel_mm, most_mm3)]
-        typed = set(profile.typed_channels)
+        typed = {*profile.typed_channels, *profile.logged_channels}
         if profile.roles and profile.roles.back == "none" and "pore" in typed:
             typed.add("back")
+        self._is_differential, self._lacks_cell = profile.has_differential_gauge, profile.lacks("cell")
+        self._is_always_open = profile.drain_is_always_open
+        if self._is_differential:
+            typed.update(name for name in ("cell", "back") if profile.lacks(name))
         self._channels = [
             (_TypedChannel if name in typed else _Channel)(name, *limit, scatter)
             for name, limit, scatter in zip(CHANNELS, ranges, astuple(scatters), strict=True)
@@ -93,20 +99,30 @@ class SensorGuard:
         self._has_valve = profile.has_valve and profile.has_back_gauge
         self._greatest_suction_kpa = min(-limits.max_cell_pressure_kpa / 2, _VACUUM_KPA)
 
-    def clean(self, reading: Reading, applied: SetPoints) -> Reading:
+    def clean(self, reading: Reading, applied: SetPoints, *, is_guarding: bool = False) -> Reading:
         """`applied` tells a sensor's noise from the work of the rig."""
         cell, back, pore, load, displacement, volume = self._channels
         cell_rests, back_rests = applied.cell_set_kpa == self._cell_set_kpa, applied.back_set_kpa == self._back_set_kpa
         self._cell_set_kpa, self._back_set_kpa = applied.cell_set_kpa, applied.back_set_kpa
         # Behind a shut drain, a specimen that loses its cell pressure keeps its effective stress as suction.
-        pore.least = _VACUUM_KPA if applied.drain_open else self._greatest_suction_kpa
+        pore.least = _VACUUM_KPA if applied.drain_open or self._is_differential else self._greatest_suction_kpa
         back.least = _VACUUM_KPA if self._has_valve else pore.least
+        pore.floor = _VENTED_KPA if is_guarding or applied.cell_set_kpa <= _VENTED_KPA else -math.inf
         frame_rests = not (applied.frame_set_mm_per_s or applied.winding)
+        cell_kpa = cell.take(reading.cell_kpa, cell_rests)
+        if self._is_differential:
+            # Rounded, so that a gauge that stands still is seen to.
+            sigma3_eff_kpa = pore.take(round(reading.cell_kpa - reading.pore_kpa, 8), cell_rests and back_rests)
+            if self._lacks_cell and (applied.drain_open or self._is_always_open):
+                cell_kpa = reading.pore_kpa + sigma3_eff_kpa
+            pore_kpa = cell_kpa - sigma3_eff_kpa
+        else:
+            pore_kpa = pore.take(reading.pore_kpa, back_rests)
         cleaned = Reading(
             reading.time_s,
-            cell.take(reading.cell_kpa, cell_rests),
+            cell_kpa,
             back.take(reading.back_kpa, back_rests),
-            pore.take(reading.pore_kpa, back_rests),
+            pore_kpa,
             load.take(reading.load_n, frame_rests),
             displacement.take(reading.displacement_mm, frame_rests),
             volume.take(reading.volume_mm3, back_rests),

@@ -69,7 +69,8 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         if self.set_points.drain_open or not self.test.conditions.greatest_stress_kpa:
             return self.pressures.prepare(reading, step_s, back_kpa)
         # After undrained shear the drain stays shut until the new cell pressure is on.
-        self.set_points.back_set_kpa = self.set_points.back_set_kpa if back_kpa is None else back_kpa
+        if back_kpa is not None and not self.test.profile.has_fixed_back_pressure:
+            self.set_points.back_set_kpa = back_kpa
         return True
 
     @property
@@ -83,7 +84,7 @@ class ConsolidateStage(Stage[Consolidate | Unload, ConsolidateState]):
         state.course, state.half_time_s, state.gauge_course = [], None, []
         state.dissipated_s = None
         # Unloading behind a shut drain could pull the pore pressure below zero.
-        self.set_points.drain_open &= reading.pore_kpa + state.change_kpa < 0
+        self.set_points.drain_open &= reading.pore_kpa + state.change_kpa < 0 or self.test.profile.drain_is_always_open
         state.drained_on_the_way = self.set_points.drain_open
         self.enter("cell pressure", reading.time_s)
 

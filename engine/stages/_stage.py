@@ -39,6 +39,7 @@ class Stage(ABC, Generic[Spec, State]):
     state_type: type[State]
     may_trim = True
     is_unloading = False
+    steers_the_cell = False
 
     def __init__(self, spec: Spec, test: LiveTest, time_s: float, saved: object = None) -> None:
         self.spec = spec

@@ -3,7 +3,7 @@
 import msgspec
 
 from engine.stages._stage import Stage, StageState
-from engine.stages.control._pressures import towards
+from engine.stages.control._pressures import SEATING_STRESS_KPA, towards
 from engine.stages.control._retreat import CLEAR_MM, Trail, clear_load_n
 from store.plans._plan import TakeDown
 from store.runs._entries import Progress, Reading
@@ -44,15 +44,25 @@ class TakeDownStage(Stage[TakeDown, TakeDownState]):
             case "freeing piston" if self.frame.to_place(reading, state.goal_mm, rate_mm_per_s):
                 self.frame.run(0.0)
                 set_points.drain_open = False
-                self.enter("back pressure", time_s)
+                self.enter("cell pressure" if self.test.profile.has_fixed_back_pressure else "back pressure", time_s)
             case "back pressure":
                 set_points.back_set_kpa = self._lowered_kpa(set_points.back_set_kpa, step_s)
                 if not set_points.back_set_kpa or not self.test.profile.has_valve:
                     set_points.back_set_kpa = 0.0
                     self.enter("cell pressure", time_s)
             case "cell pressure":
-                set_points.cell_set_kpa = self._lowered_kpa(set_points.cell_set_kpa, step_s)
-                self.done = not set_points.cell_set_kpa and self.pressures.move_cell(reading, step_s, 0.0)
+                least_kpa = self._least_cell_kpa
+                set_points.cell_set_kpa = max(self._lowered_kpa(set_points.cell_set_kpa, step_s), least_kpa)
+                self.done = set_points.cell_set_kpa == least_kpa and self.pressures.move_cell(
+                    reading, step_s, least_kpa
+                )
+
+    @property
+    def _least_cell_kpa(self) -> float:
+        """A back pressure that can be neither lowered nor shut off would blow up the membrane."""
+        profile = self.test.profile
+        back_kpa = profile.apparatus.fixed_back_pressure_kpa if profile.drain_is_always_open else 0.0
+        return back_kpa + SEATING_STRESS_KPA if back_kpa else 0.0
 
     def _lowered_kpa(self, pressure_kpa: float, step_s: float) -> float:
         test = self.test

@@ -28,7 +28,7 @@ class Operator:
         self.readings = 0
 
     def _look(self):
-        return calibrate(0, self._plant.read(), self._true_rig.calibrations)
+        return calibrate(0, self._plant.read(), self._true_rig)
 
     def _do(self, instruction):
         number = float((re.findall(r"-?\d[\d.e-]*\d|\d", instruction) or [0])[0])

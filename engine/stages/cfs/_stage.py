@@ -9,13 +9,13 @@ import msgspec
 
 from engine.analysis.cfs._drainage import TIME_CONSTANTS_PER_HALF_TIME
 from engine.analysis.cfs._trace import TIME
-from engine.stages._live_test import Stresses
+from engine.stages._live_test import LiveTest, Stresses
 from engine.stages._rate_advice import advise_on_rate
 from engine.stages._shear import ShearStage, StrainingState
 from engine.stages.cfs._lag_watch import LagWatch
 from engine.stages.cfs._pace import Direction, Pace, pace_of_visit
 from engine.stages.cfs._visit import Visit
-from engine.stages.control._pore_control import PoreControl, steer_in_steps
+from engine.stages.control._pore_control import PoreControl, is_steered_by_cell, steer_in_steps
 from store._errors import ClayhopError
 from store.plans._plan import Cfs
 from store.runs._entries import HopStatus, Progress, Reading, Timer
@@ -47,6 +47,14 @@ class CfsStage(ShearStage[Cfs, CfsState]):
 
     state_type = CfsState
     _latest: Reading | None = None
+    _correction_due_s = 0.0
+
+    def __init__(self, spec: Cfs, test: LiveTest, time_s: float, saved: object = None) -> None:
+        super().__init__(spec, test, time_s, saved)
+        self.steers_the_cell = is_steered_by_cell(spec, test.profile)
+        self._is_steered_by_hand = test.is_typed or test.profile.is_manual(
+            "cell_control" if self.steers_the_cell else "back_control"
+        )
 
     def observe(self, reading: Reading) -> Stresses:
         if not self.state.visit:
@@ -132,22 +140,26 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             direction,
             test.conditions.shape.height_mm,
             # With no half-time from consolidation, the first hops have to show the lag.
-            unhurried=test.is_steered_by_hand or (test.conditions.half_time_s is None and not self.state.hops),
+            unhurried=self._is_steered_by_hand or (test.conditions.half_time_s is None and not self.state.hops),
             strain_pct=max(0.0, test.stresses.strain_pct),
             time_constant_s=time_constant_s,
         )
 
     def hold(self, reading: Reading, step_s: float) -> None:
-        if visit := self.state.visit:
-            sigma1_eff_kpa, profile = self.test.stresses.sigma1_eff_kpa, self.test.profile
-            reading = self._at_the_drain(reading)
-            if self.test.is_steered_by_hand:
-                steer_in_steps(self.set_points, reading, sigma1_eff_kpa, visit.level_kpa, profile)
-            else:
-                response_s = self.test.rig.back_response_s(profile)
-                self.state.control.steer(
-                    self.set_points, reading, sigma1_eff_kpa, visit.level_kpa, step_s, profile, response_s
-                )
+        if not (visit := self.state.visit):
+            return
+        test, by_cell = self.test, self.steers_the_cell
+        stresses_kpa, reading = (test.stresses.sigma1_eff_kpa, visit.level_kpa), self._at_the_drain(reading)
+        if not self._is_steered_by_hand:
+            response_s = test.rig.cell_response_s(test.profile) if by_cell else test.rig.back_response_s(test.profile)
+            self.state.control.steer(
+                self.set_points, reading, *stresses_kpa, step_s, test.profile, response_s, by_cell=by_cell
+            )
+        elif reading.time_s >= self._correction_due_s:
+            steer_in_steps(self.set_points, reading, *stresses_kpa, test.profile, by_cell=by_cell)
+            if test.profile.logged_channels:
+                # A log has rows far more often than a person can follow.
+                self._correction_due_s = reading.time_s + visit.pace.between_s / (6 if visit.hop else 15)
 
     def step(self, reading: Reading, step_s: float) -> None:
         spec, state, time_s = self.spec, self.state, reading.time_s
@@ -278,7 +290,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         curve = (visit.curve + 1) % len(self.spec.levels_kpa)
         pace = self._pace("down" if curve else "up", visit.lag.time_constant_s if visit.lag else 0.0)
         state.visit = visit = visit.hop_to(curve, self.spec.levels_kpa[curve], pace, time_s)
-        state.first, state.retakes = None, 0
+        state.first, state.retakes, self._correction_due_s = None, 0, 0.0
         state.hops += 1
         text = f"Hop {state.hops}: {visit.direction} to the {self._name(curve)} level, {visit.level_kpa:.1f} kPa."
         self.test.log(time_s, Hopped(curve, visit.level_kpa), text)

@@ -1,4 +1,4 @@
-"""Holds σ1′ at a target by moving the back pressure."""
+"""Holds σ1′ at a target by moving the back pressure, or the cell pressure the other way."""
 
 import math
 
@@ -6,6 +6,7 @@ import msgspec
 
 from engine.stages._live_test import StuckError
 from rig._roles import SetPoints
+from store.plans._plan import Cfs
 from store.profiles._profile import RigProfile
 from store.runs._entries import Reading
 
@@ -49,6 +50,8 @@ class PoreControl(msgspec.Struct):
         step_s: float,
         rig: RigProfile,
         pump_response_s: float,
+        *,
+        by_cell: bool = False,
     ) -> None:
         response_s = pump_response_s + _delay_s(step_s, rig.control_interval_s)
         self.gain_share = min(1.0, self.gain_share + step_s / (_EASING_RESPONSES * response_s))
@@ -62,18 +65,30 @@ class PoreControl(msgspec.Struct):
             self.drift_kpa_per_s *= 1 - step_s / (_DRIFT_RESPONSES * response_s)
         fastest = rig.apparatus.pressure_rate_kpa_per_s
         change_kpa = max(-fastest, min(fastest, rate_kpa_per_s + self.drift_kpa_per_s)) * step_s
-        lead_kpa = set_points.back_set_kpa - reading.back_kpa
+        lead_kpa = reading.cell_kpa - set_points.cell_set_kpa if by_cell else set_points.back_set_kpa - reading.back_kpa
         if abs(lead_kpa) > _GREATEST_LEAD_KPA and lead_kpa * change_kpa > 0:
             return
-        _set_back_pressure(set_points, set_points.back_set_kpa + change_kpa, rig)
+        if by_cell:
+            _set_cell_pressure(set_points, set_points.cell_set_kpa - change_kpa, rig)
+        else:
+            _set_back_pressure(set_points, set_points.back_set_kpa + change_kpa, rig)
 
 
 def steer_in_steps(
-    set_points: SetPoints, reading: Reading, sigma1_kpa: float, target_kpa: float, rig: RigProfile
+    set_points: SetPoints,
+    reading: Reading,
+    sigma1_kpa: float,
+    target_kpa: float,
+    rig: RigProfile,
+    *,
+    by_cell: bool = False,
 ) -> None:
     """The paper's way, for corrections minutes apart: the whole error at once, or less where that would swing."""
     share = min(1.0, _STEP_GAIN / _stress_ratio(reading, sigma1_kpa))
-    _set_back_pressure(set_points, reading.back_kpa + share * (sigma1_kpa - target_kpa), rig)
+    if by_cell:
+        _set_cell_pressure(set_points, reading.cell_kpa - share * (sigma1_kpa - target_kpa), rig)
+    else:
+        _set_back_pressure(set_points, reading.back_kpa + share * (sigma1_kpa - target_kpa), rig)
 
 
 def _delay_s(step_s: float, tick_s: float) -> float:
@@ -86,13 +101,26 @@ def _stress_ratio(reading: Reading, sigma1_kpa: float) -> float:
 
 
 def _set_back_pressure(set_points: SetPoints, back_kpa: float, rig: RigProfile) -> None:
+    _require_within_limits("back", back_kpa, set_points.cell_set_kpa - back_kpa, rig)
+    set_points.back_set_kpa = max(0.0, back_kpa)
+
+
+def _set_cell_pressure(set_points: SetPoints, cell_kpa: float, rig: RigProfile) -> None:
+    _require_within_limits("cell", cell_kpa, cell_kpa - set_points.back_set_kpa, rig)
+    set_points.cell_set_kpa = cell_kpa
+
+
+def _require_within_limits(name: str, pressure_kpa: float, stress_kpa: float, rig: RigProfile) -> None:
     limits = rig.limits
-    stress_kpa = set_points.cell_set_kpa - back_kpa
-    if back_kpa > limits.max_back_pressure_kpa:
-        need = f"a back pressure beyond max_back_pressure ({limits.max_back_pressure_kpa:.0f} kPa)"
+    most_kpa = limits.max_cell_pressure_kpa if name == "cell" else limits.max_back_pressure_kpa
+    if pressure_kpa > most_kpa:
+        need = f"a {name} pressure beyond max_{name}_pressure ({most_kpa:.0f} kPa)"
     elif stress_kpa < limits.min_sigma3_eff_kpa:
         need = f"σ3′ below min_sigma3_eff ({limits.min_sigma3_eff_kpa:g} kPa)"
     else:
-        set_points.back_set_kpa = max(0.0, back_kpa)
         return
     raise StuckError(f"The level cannot be held: it needs {need}. Resume if q relaxes, or skip the stage.")
+
+
+def is_steered_by_cell(stage: Cfs, rig: RigProfile) -> bool:
+    return stage.steer == "cell pressure" if stage.steer else rig.has_fixed_back_pressure

@@ -118,7 +118,8 @@ class Pressures:
         if set_points.drain_open:
             return True
         if conditions.greatest_stress_kpa:
-            set_points.back_set_kpa = max(reading.pore_kpa, 0.0)
+            if not self._test.profile.has_fixed_back_pressure:
+                set_points.back_set_kpa = max(reading.pore_kpa, 0.0)
         else:
             cell_kpa = max(set_points.cell_set_kpa, set_points.back_set_kpa + least_stress_kpa)
             if not self.move_cell(reading, step_s, cell_kpa):
@@ -133,4 +134,5 @@ class Pressures:
 
     def prepare(self, reading: Reading, step_s: float, back_kpa: float | None) -> bool:
         """The drain open, at a back pressure; with None, at the one there is."""
+        back_kpa = None if self._test.profile.has_fixed_back_pressure else back_kpa
         return self.open_drain(reading, step_s) and (back_kpa is None or self.move_back(reading, step_s, back_kpa))

@@ -1,0 +1,32 @@
+"""What an operator has to be told about a rig before every run."""
+
+from collections.abc import Iterator
+
+from store.profiles._devices import ModbusSpec
+from store.profiles._profile import RigProfile
+
+
+def rig_warnings(profile: RigProfile) -> Iterator[str]:
+    wiring = profile.outputs
+    if wiring and profile.is_output("frame") and not profile.safety.has_limit_switches:
+        if not wiring.stops_by_itself:
+            yield (
+                "If the PC dies, the motor will go on turning until something breaks. Give the rig a watchdog or a "
+                "pulsed relay, or fit limit switches and say so in [safety]."
+            )
+        elif not (profile.proof and profile.proof.runs_on_s is not None):
+            yield "It has not been shown that the motor stops when the PC dies. `clayhop rig prove` tests that."
+    for name in sorted(profile.devices_of("cell_control") & set(profile.devices)):
+        device = profile.devices[name]
+        if isinstance(device, ModbusSpec) and device.registers and device.registers.resets_when_opened:
+            yield (
+                f"The device {name} may restart, and vent the cell, when its port is first opened after the PC has "
+                "restarted or its cable was out. Disable its auto-reset, and say so with resets_when_opened in its map."
+            )
+    if profile.drain_is_always_open:
+        harm = (
+            "burst its membrane"
+            if profile.apparatus.fixed_back_pressure_kpa or not profile.lacks("back_control")
+            else "swell"
+        )
+        yield f"The rig cannot shut its drain, so a specimen that loses its cell pressure will {harm}."
