@@ -1,16 +1,17 @@
-"""Proves a rig for the command line and for the rig screen."""
+"""Proves a rig and sweeps its outputs, for the command line and for the rig screen."""
 
 import tempfile
 import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from engine.commissioning._output_sweeps import sweep_output
 from engine.commissioning._proving import Dummy, prove_rig
 from engine.commissioning._verdict import describe_proof
 from engine.runner._ownership import require_free
 from rig.sim._soil import DUMMY_SOIL, make_simulation, simulation_files
 from store._catalog import Store
-from store.profiles._files import is_built_in, read_profile, save_proof, with_proof
+from store.profiles._files import is_built_in, read_profile, save_output_calibration, save_proof, with_proof
 from store.runs._entries import Reading
 from tui._setup import find_profile
 
@@ -30,3 +31,17 @@ def prove(
     if is_built_in(path):
         return [*lines, f"Nothing is saved for a built-in rig. `clayhop rig example {path.stem}` prints a copy."]
     return [*lines, f"Saved in {save_proof(path, proof)}, dated {proof.proved}."]
+
+
+def calibrate_output(store: Store, name_or_path: str, name: str, cancelled: threading.Event) -> list[str]:
+    path = find_profile(store, name_or_path)
+    profile = read_profile(path)
+    require_free(store, profile)
+    found, unit = sweep_output(profile, name, cancelled), "mm/min" if name == "frame" else "kPa"
+    worst = max(abs(point.residual) for point in found.points)
+    return [
+        *(["SIMULATED"] if profile.is_simulated else []),
+        f"The {name} output gives {found.gain:.5g} × signal {found.offset:+z.3g}, in {unit}.",
+        f"The furthest of {len(found.points)} points lies {worst:.2g} {unit} off that line.",
+        f"Saved in {save_output_calibration(path, name, found)}, dated {found.calibrated}.",
+    ]

@@ -56,7 +56,7 @@ class IdleRig:
             raise ClayhopError("A simulated rig has no devices.", "`clayhop rig emulate` makes some to practise on.")
         self.profile, self._roles, self._path = profile, profile.roles, path
         self._clock = RealClock(0.0, _TICK_S)
-        self._rig = SerialRig(profile, self._clock)
+        self._rig = SerialRig(profile, self._clock, is_idle=True)
         self.cancelled = threading.Event()
         self.latest: tuple[Signals, Reading] | None = None
 
@@ -66,7 +66,7 @@ class IdleRig:
     def read(self) -> tuple[Signals, Reading]:
         self._clock.tick(idle=False)
         signals = self._rig.read()
-        self.latest = signals, calibrate(self._clock.now_s, signals, self.profile.calibrations)
+        self.latest = signals, calibrate(self._clock.now_s, signals, self.profile)
         return self.latest
 
     def verdicts(self) -> dict[str, str]:

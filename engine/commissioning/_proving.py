@@ -10,6 +10,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from engine.commissioning._dead_man import time_to_stop_s
 from engine.commissioning._proving_stage import ProvingStage
 from engine.runner._launch import require_working
 from engine.runner._sequencer import Sequencer
@@ -51,6 +52,8 @@ def prove_rig(
     if profile.roles:
         _require_devices(profile)
         require_working(profile)
+    is_guarded = bool(profile.outputs and profile.outputs.stops_by_itself)
+    runs_on_s = time_to_stop_s(profile, cancelled) if is_guarded else None
     apparatus = replace(profile.apparatus, uplift_area_mm2=None, ram_friction_n=0.0, leakage_mm3_per_s=0.0)
     unproved = replace(profile, apparatus=apparatus, proof=None)
     seating = Seating(rate_mm_per_s=min(Seating().rate_mm_per_s, profile.limits.max_frame_rate_mm_per_s))
@@ -68,9 +71,7 @@ def prove_rig(
         try:
             while sequencer.state == "running" and not cancelled.is_set():
                 clock.tick(idle=False)
-                reading = sequencer.step(
-                    calibrate(clock.now_s, rig.read(), profile.calibrations), rig.problems, clock.tick_s
-                )
+                reading = sequencer.step(calibrate(clock.now_s, rig.read(), profile), rig.problems, clock.tick_s)
                 if sequencer.interlock:
                     rig.apply(sequencer.interlock.applied)
                 tell(sequencer.stage.state.phase, reading)
@@ -88,11 +89,14 @@ def prove_rig(
             f"{stage.drained_mm3 / 1000:.1f} mL drained under pressure. If the dummy is not stiff, the compliance "
             "is too large: prove the rig again with a steel one."
         )
-    return stage.proof, doubts
+    return replace(stage.proof, runs_on_s=runs_on_s), doubts
 
 
 def _require_devices(profile: RigProfile) -> None:
     roles = ("cell_control", "back_control", "frame", "valve", *CHANNELS)
+    if profile.logged_channels or profile.lacks("cell_control", "pore"):
+        mend = "Measure the compliance, uplift, friction and leakage by hand, and give them in [apparatus]."
+        raise ClayhopError("A proof needs a rig that clayhop drives itself, with its pressures.", mend)
     if by_hand := [role for role in roles if profile.is_manual(role)]:
         raise ClayhopError(
             f"A proof needs a device in every role, and these are manual: {', '.join(by_hand)}.",

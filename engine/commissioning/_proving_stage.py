@@ -33,7 +33,7 @@ STEPS = (
 _STRESS_KPA, _BACK_KPA = 110.0, 200.0
 _SETTLING_S = 120.0
 _TRIAL_STEPS_KPA = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0)
-_READINGS_IN_A_MEAN = 15
+_READINGS_IN_A_MEAN, _SWING_KPA = 15, 12.0
 _LOAD_N, _LOAD_PER_TICK_N = 400.0, 6.0
 # Below this share of the load, the cap is still bedding in.
 _BEDDED_SHARE = 0.4
@@ -52,6 +52,7 @@ class ProvingStage(Stage[Dock, StageState]):
         self._modulus_kpa, self._rest_s = modulus_kpa, rest_s
         self._script = self._prove()
         self._is_let_down = False
+        self._sets_back = not test.profile.has_fixed_back_pressure
 
     def step(self, reading: Reading, step_s: float) -> None:
         self._reading, self._step_s = reading, step_s
@@ -92,7 +93,8 @@ class ProvingStage(Stage[Dock, StageState]):
         self._begin(1)
         yield from self._until(self.pressures.open_drain)
         yield from self._until(self.pressures.move_cell, set_points.cell_set_kpa + share * _STRESS_KPA)
-        yield from self._until(self.pressures.move_back, found_back_kpa + share * _BACK_KPA)
+        if self._sets_back:
+            yield from self._until(self.pressures.move_back, found_back_kpa + share * _BACK_KPA)
         yield from self._wait(_SETTLING_S + 4 * self._response_s)
         self._begin(2)
         self.may_trim = False
@@ -102,6 +104,7 @@ class ProvingStage(Stage[Dock, StageState]):
         back_offset_kpa = statistics.fmean(each.pore_kpa for each in rest) - set_points.back_set_kpa
         self._begin(3)
         cell_step_kpa, back_step_kpa = yield from self._smallest_steps_kpa()
+        cell_play_kpa, back_play_kpa = yield from self._hysteresis_kpa()
         self._begin(4)
         yield from self._until(self.piston.dock)
         self._begin(5)
@@ -117,8 +120,10 @@ class ProvingStage(Stage[Dock, StageState]):
             uplift_area_mm2=round(rig.ram.uplift_n_per_kpa * 1000, 1),
             ram_friction_n=round(rig.ram.friction_n, 2),
             leakage_mm3_per_s=leakage_mm3_per_s if abs(leakage_mm3_per_s) > least_mm3_per_s else 0.0,
-            cell_pump=_pump_proof(rig.cell_pump, cell_offset_kpa + rig.cell_pump.trim.applied_kpa, cell_step_kpa),
-            back_pump=_pump_proof(rig.back_pump, back_offset_kpa + rig.back_trim_kpa, back_step_kpa),
+            cell_pump=_pump_proof(
+                rig.cell_pump, cell_offset_kpa + rig.cell_pump.trim.applied_kpa, cell_step_kpa, cell_play_kpa
+            ),
+            back_pump=_pump_proof(rig.back_pump, back_offset_kpa + rig.back_trim_kpa, back_step_kpa, back_play_kpa),
             sensors=sensors,
         )
         self._begin(6)
@@ -139,12 +144,12 @@ class ProvingStage(Stage[Dock, StageState]):
 
     def _smallest_steps_kpa(self) -> Steps[list[float]]:
         """Of each pump: the first step that its transducer shows, to within a half, twice in a row."""
-        smallest_kpa, last_kpa = [math.inf, math.inf], (yield from self._mean_pressures_kpa())
+        smallest_kpa = [math.inf, math.inf if self._sets_back else 0.0]
+        last_kpa = yield from self._mean_pressures_kpa()
         for step_kpa in _TRIAL_STEPS_KPA:
             has_followed = [True, True]
             for _ in range(2):
-                self.set_points.cell_set_kpa += step_kpa
-                self.set_points.back_set_kpa += step_kpa
+                self._step_both(step_kpa)
                 before_kpa, last_kpa = last_kpa, (yield from self._mean_pressures_kpa())
                 for pump in range(2):
                     has_followed[pump] &= abs(last_kpa[pump] - before_kpa[pump] - step_kpa) < step_kpa / 2
@@ -154,6 +159,23 @@ class ProvingStage(Stage[Dock, StageState]):
             if max(smallest_kpa) < math.inf:
                 break
         return [min(kpa, 2 * _TRIAL_STEPS_KPA[-1]) for kpa in smallest_kpa]
+
+    def _step_both(self, step_kpa: float) -> None:
+        self.set_points.cell_set_kpa += step_kpa
+        self.set_points.back_set_kpa += step_kpa if self._sets_back else 0.0
+
+    def _hysteresis_kpa(self) -> Steps[list[float]]:
+        """Of regulators: how much higher the same set point is when it is reached from above."""
+        if not (self.test.profile.is_output("cell_control") or self.test.profile.is_output("back_control")):
+            return [0.0, 0.0]
+        means_kpa = []
+        for step_kpa in (_SWING_KPA, _SWING_KPA, -_SWING_KPA):
+            self._step_both(step_kpa)
+            yield from self._wait(
+                _SWING_KPA / self.test.profile.apparatus.pressure_rate_kpa_per_s + 3 * self._response_s
+            )
+            means_kpa.append((yield from self._mean_pressures_kpa()))
+        return [max(down - up, 0.0) for up, down in zip(means_kpa[0], means_kpa[2], strict=True)]
 
     def _compliance_mm_per_n(self) -> Steps[float]:
         """The travel for each newton, less the dummy's own share."""
@@ -195,17 +217,20 @@ class ProvingStage(Stage[Dock, StageState]):
             yield
         yield from self._until(self.pressures.move_back, back_kpa)
         self._is_let_down = True
+        # Near zero a regulator is far from its trim, which would pass for a fall of pressure.
+        self.set_points.drain_open &= not test.profile.is_output("cell_control")
         yield from self._until(
             self.pressures.move_cell, max(cell_kpa, back_kpa + SEATING_STRESS_KPA) if back_kpa > 1 else cell_kpa
         )
         self.set_points.drain_open = False
 
 
-def _pump_proof(pump: Pump, offset_kpa: float, step_kpa: float) -> PumpProof:
+def _pump_proof(pump: Pump, offset_kpa: float, step_kpa: float, play_kpa: float) -> PumpProof:
     response = pump.response
     return PumpProof(
         offset_kpa=round(offset_kpa, 2),
         lag_s=response.lag_s,
         dead_time_s=response.dead_time_s,
         smallest_step_kpa=step_kpa,
+        hysteresis_kpa=round(play_kpa, 1),
     )

@@ -1,6 +1,7 @@
 """A proof in plain words: what was measured, what accuracy the rig can give, and what limits it."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _PER_DEVIATOR_KPA, _PER_PRESSURE_KPA = np.array([2.0, 0.6]), np.array([0.9, 0.3]
 _READINGS_IN_A_POINT, _POINTS = 40, 3
 _PAPER_LIMITS = np.array([2.0, 0.5])
 _SLOW_PUMP_S = 15.0
+# benchmarks.analogue finds what a coarser regulator does to a hop of this size.
+_H13_HOP_KPA, _COARSEST_KPA = 68.0, 10.0
 
 
 def errors_by_cause(profile: RigProfile) -> dict[str, Array]:
@@ -66,11 +69,32 @@ def _measured_lines(profile: RigProfile, proof: Proof) -> list[str]:
         f"{'Sensor':17}{'noise':>9}{'resolution':>12}{'drift an hour':>15}",
         *(_sensor_line(channel, proof.sensors[channel]) for channel in channels),
         _pump_line("Cell", proof.cell_pump),
-        _pump_line("Back", proof.back_pump),
+        *([] if profile.has_fixed_back_pressure else [_pump_line("Back", proof.back_pump)]),
         f"Frame: backlash {proof.backlash_mm:.3f} mm, compliance {proof.compliance_mm_per_n * 1000:.3g} mm/kN.",
         f"Ram: {uplift}, friction {proof.ram_friction_n:.1f} N.",
         f"Leakage: {leakage if profile.has_volume else 'not measured, for want of a volume gauge'}.",
     ]
+
+
+def _hop_lines(profile: RigProfile, proof: Proof) -> Iterator[str]:
+    name, pump = ("cell", proof.cell_pump) if profile.has_fixed_back_pressure else ("back", proof.back_pump)
+    if pump.lag_s + pump.dead_time_s > _SLOW_PUMP_S:
+        yield f"The {name} pump is slow, so hops will take longer and be fewer."
+    if profile.is_output(f"{name}_control"):
+        step_kpa, play_kpa = pump.smallest_step_kpa, pump.hysteresis_kpa
+        least_hop_kpa = max(step_kpa, play_kpa) * _H13_HOP_KPA / _COARSEST_KPA
+        verdict = "That is" if least_hop_kpa <= _H13_HOP_KPA else "That is NOT"
+        yield f"The {name} regulator has steps of {step_kpa:g} kPa and a hysteresis of {play_kpa:g} kPa."
+        yield f"{verdict} fine enough for hops like H-13's. A hop should be over {least_hop_kpa:.0f} kPa."
+
+
+def _motor_lines(profile: RigProfile, proof: Proof) -> Iterator[str]:
+    if proof.runs_on_s is not None:
+        yield f"When the PC fell silent, the frame stopped after {proof.runs_on_s:.0f} s."
+    elif profile.outputs and profile.outputs.stops_by_itself:
+        yield "When the PC fell silent, the frame did NOT stop. Check the watchdog or the pulsed relay's wiring."
+    elif profile.is_output("frame") and not profile.safety.has_limit_switches:
+        yield "NOTHING stops the motor if the PC dies."
 
 
 def describe_proof(profile: RigProfile) -> list[str]:
@@ -85,6 +109,4 @@ def describe_proof(profile: RigProfile) -> list[str]:
         *(f"  {name}: ±{error[0]:.1f} kPa, ±{error[1]:.2f}°" for name, error in list(errors.items())[:3]),
         "These are 95 % limits, with the profile's [accuracy] for slow errors.",
     ]
-    if proof.back_pump.lag_s + proof.back_pump.dead_time_s > _SLOW_PUMP_S:
-        lines.append("The back pump is slow, so hops will take longer and be fewer.")
-    return [*lines, "", *_measured_lines(profile, proof)]
+    return [*lines, *_hop_lines(profile, proof), *_motor_lines(profile, proof), "", *_measured_lines(profile, proof)]

@@ -14,6 +14,7 @@ from textual.containers import VerticalScroll
 from textual.screen import Screen
 
 from engine.commissioning._idle_rig import IdleRig, fit_calibration
+from engine.commissioning._output_sweeps import SWEEP_PREPARATION
 from engine.commissioning._proving import PREPARATION, Dummy
 from rig.drivers._ports import list_ports
 from store._catalog import Store
@@ -23,7 +24,7 @@ from store._stamps import local_time
 from store._text import plain
 from store._units import CHANNEL_DIMENSIONS, LENGTH, PRESSURE, Dimension, format_duration, parse_quantity
 from store.runs._entries import Reading
-from tui._proving import prove
+from tui._proving import calibrate_output, prove
 from tui._setup import open_idle_rig
 from tui._wording import calibration_lines, number
 from tui.screens._dialogs import Confirmation, Notice, Prompt
@@ -33,11 +34,13 @@ from tui.widgets._row_list import RowList
 Result = TypeVar("Result")
 
 _REDRAW_S = 0.5
+_OUTPUT_OF = dict(zip(CHANNELS, ("cell", "back", "back", "frame", "frame", "back"), strict=True))
 _HELP = """\
 ↑ ↓     choose a channel
 r       go to the next rig
 z       zero the chosen channel
 c       calibrate it from reference points
+o       learn the gain of its output: a regulator, or the motor
 j       jog the frame
 p       set the chosen pressure: cell or back
 v       prove the rig with a dummy specimen
@@ -45,7 +48,7 @@ Space   stop a jog, a ramp or a proof
 l       list the serial ports
 Esc     back; the ports are let go and the pressures stay
 
-Profiles live in the store's rigs/ folder. `clayhop rig example serial` prints one."""
+Profiles live in the store's rigs/ folder. `clayhop rig example` lists some to copy."""
 
 
 class RigScreen(Screen[None]):
@@ -56,9 +59,10 @@ class RigScreen(Screen[None]):
         Binding("j", "jog", "Jog"),
         Binding("p", "pressure", "Pressure"),
         Binding("v", "prove", "Prove"),
+        Binding("o", "sweep", "Output"),
         Binding("space", "halt", "Stop"),
+        Binding("escape", "dismiss", "Back", key_display="Esc"),
         Binding("l", "ports", "Ports"),
-        Binding("escape", "dismiss", show=False),
         Binding("question_mark,f1", "help", "Help"),
     ]
 
@@ -142,7 +146,11 @@ class RigScreen(Screen[None]):
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action == "next_rig":
-            return not self._moving
+            return not self._moving and len(self._names) > 1
+        if action == "halt":
+            return self._moving
+        if action == "sweep":
+            return bool(self._idle_rig and self._idle_rig.profile.outputs) and not self._moving
         return action not in ("zero", "calibrate", "jog", "pressure", "prove") or (
             bool(self._idle_rig) and not self._moving
         )
@@ -150,6 +158,7 @@ class RigScreen(Screen[None]):
     async def _do(self, job: Callable[[], str], doing: str) -> None:
         self._answer.show(doing)
         self._moving = True
+        self.refresh_bindings()
         if self._idle_rig:
             # Here and not in the job, or a stop pressed while the job awaits its turn would be lost.
             self._idle_rig.cancelled.clear()
@@ -159,6 +168,7 @@ class RigScreen(Screen[None]):
             self._answer.show(f"Not done. {error}")
         finally:
             self._moving = False
+            self.refresh_bindings()
 
     async def _ask(self, title: str, explanation: str, dimension: Dimension) -> float | None:
         return await self.app.push_screen_wait(Prompt(title, explanation, lambda text: parse_quantity(text, dimension)))
@@ -217,6 +227,7 @@ class RigScreen(Screen[None]):
         await self._close()
         self._cancelled.clear()
         self._moving, self._proving = True, "Starting"
+        self.refresh_bindings()
 
         def tell(step: str, reading: Reading) -> None:
             pressures = (
@@ -232,6 +243,19 @@ class RigScreen(Screen[None]):
             self._answer.show(f"Not proved. {error}")
         finally:
             self._moving, self._proving = False, ""
+        self._open()
+
+    @work
+    async def action_sweep(self) -> None:
+        name = _OUTPUT_OF[CHANNELS[self._rows.cursor]]
+        if not await self.app.push_screen_wait(Confirmation(f"Sweep the {name} output?", SWEEP_PREPARATION)):
+            return
+        await self._close()
+        self._cancelled.clear()
+        await self._do(
+            lambda: " ".join(calibrate_output(self._store, self._names[0], name, self._cancelled)),
+            "Sweeping. Space stops it.",
+        )
         self._open()
 
     def action_halt(self) -> None:

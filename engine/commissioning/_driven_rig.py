@@ -1,0 +1,83 @@
+"""A rig that commissioning works tick by tick, through the interlock, with no stage."""
+
+import contextlib
+import math
+import threading
+from collections.abc import Collection
+
+from engine.metrology._behaviour import RigBehaviour
+from engine.safety._interlock import Interlock, Measured
+from engine.safety._readiness import judge_devices, require_ready
+from rig._connect import open_clock
+from rig._roles import CONTROLS, SetPoints, calibrate
+from rig._serial_rig import SerialRig
+from store._errors import ClayhopError
+from store.profiles._profile import RigProfile
+from store.runs._entries import Reading
+
+# A piston that is clear carries less than this, beyond what it did at the start.
+_TOUCHING_N = 50.0
+
+
+class DrivenRig(contextlib.AbstractContextManager["DrivenRig"]):
+    """It works only the `controls`, and stops the frame however it is left."""
+
+    def __init__(self, profile: RigProfile, controls: Collection[str], cancelled: threading.Event) -> None:
+        self._profile, self._cancelled = profile, cancelled
+        self._clock = open_clock(profile, 0.0, math.inf)
+        self._rig = SerialRig(profile, self._clock, is_idle=True)
+        try:
+            self.first = self.reading = self._read()
+        except BaseException:
+            self._close()
+            raise
+        self.wanted = SetPoints(max(self.first.cell_kpa, 0.0), max(self.first.back_kpa, 0.0))
+        self.interlock = Interlock(profile, RigBehaviour(), self.wanted)
+        self.interlock.not_ours = frozenset(CONTROLS) - set(controls)
+
+    def __exit__(self, *_: object) -> None:
+        self.interlock.stop_frame()
+        self._rig.apply(self.interlock.applied)
+        self._close()
+
+    def _close(self) -> None:
+        self._rig.close()
+        self._clock.close()
+
+    def _wait_a_tick(self) -> None:
+        if self._cancelled.is_set():
+            raise ClayhopError("It was stopped.", "The frame is stopped and the pressures are held. Nothing was saved.")
+        self._clock.tick(idle=False)
+
+    def _read(self) -> Reading:
+        self._wait_a_tick()
+        reading = calibrate(self._clock.now_s, self._rig.read(), self._profile)
+        require_ready(self._profile, judge_devices(self._profile, self._rig.problems_by_device, reading))
+        return reading
+
+    def tick(self) -> Reading:
+        now = self.reading
+        if self.wanted.frame_set_mm_per_s and now.load_n - self.first.load_n > _TOUCHING_N:
+            raise ClayhopError("The piston has met something.", "Jog it a few millimetres clear, and start again.")
+        self.interlock.follow(
+            self.wanted, Measured(now.cell_kpa, now.back_kpa, now.load_n, now.displacement_mm), self._clock.tick_s
+        )
+        self._rig.apply(self.interlock.applied)
+        if causes := [*self.interlock.take_causes(), *self._rig.problems.values()]:
+            raise ClayhopError(causes[0].replace(" Resuming ramps it back.", ""))
+        self.reading = self._read()
+        return self.reading
+
+    def work_for(self, duration_s: float) -> list[Reading]:
+        end_s, readings = self._clock.now_s + duration_s, []
+        while self._clock.now_s < end_s:
+            readings.append(self.tick())
+        return readings
+
+    def fall_silent(self, duration_s: float) -> Reading:
+        """As a dead PC would. Gives the first reading afterwards."""
+        end_s = self._clock.now_s + duration_s
+        while self._clock.now_s < end_s:
+            self._wait_a_tick()
+        self.reading = self._read()
+        return self.reading

@@ -1,0 +1,107 @@
+"""Learns an output's gain from its gauge.
+
+The profile's own gain may be wrong many times over. So a first, cautious sweep takes the output's whole range to give
+twice the rig's limit, and only the second works over the real range.
+"""
+
+import statistics
+import threading
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from engine.commissioning._driven_rig import DrivenRig
+from engine.commissioning._idle_rig import fit_calibration
+from engine.plans._start import is_under_pressure
+from store._errors import ClayhopError
+from store.profiles._check_outputs import CALIBRATED_ROLES, output_at
+from store.profiles._profile import Calibration, RigProfile
+
+SWEEP_PREPARATION = (
+    "Mount a dummy, fill the cell, open the drain, and leave the piston 2 mm clear. A specimen would be ruined.",
+    "Calibrate the gauges first, and the cell's output before the back's.",
+    "A regulator goes up to 60 % of the rig's limit and ends vented. The frame moves less than 2 mm.",
+)
+_CAUTIOUS_SHARES, _SHARES = (0.1, 0.2), (0.1, 0.25, 0.4, 0.6, 0.4, 0.25, 0.1)
+_FRAME_SHARES = (0.25, 0.5, 0.9)
+_CONFINING_KPA, _SETTLING_RESPONSES, _MEAN_S = 50.0, 6, 10.0
+_LEG_S, _LONGEST_LEG_MM = 90.0, 1.5
+_LEAST_SHARE_SEEN = 0.02
+
+
+def sweep_output(profile: RigProfile, name: str, cancelled: threading.Event) -> Calibration:
+    role = next(role for role, own in CALIBRATED_ROLES.items() if own == name)
+    if not (profile.outputs and profile.is_output(role)):
+        raise ClayhopError(f"The rig's {role} is no output.", "Only a role that is a DEVICE.OUTPUT has one.")
+    if profile.waits_for_typing or (name == "back" and profile.is_manual("cell_control")):
+        raise ClayhopError("A sweep needs devices for the gauges and the cell.", "Give the gain in [outputs].")
+    limits, output = profile.limits, output_at(profile, getattr(profile.roles, role))
+    most = {"cell": limits.max_cell_pressure_kpa, "frame": limits.max_frame_rate_mm_per_s * 60}.get(
+        name, min(limits.max_back_pressure_kpa, limits.max_cell_pressure_kpa)
+    )
+    gain, unit = 2 * most / (output.most - max(output.least, 0.0)), getattr(profile.outputs, name).signal_unit
+    found = Calibration(gain=gain, offset=-gain * max(output.least, 0.0))
+    for shares in (_FRAME_SHARES,) * 2 if name == "frame" else (_CAUTIOUS_SHARES, _SHARES):
+        trial = replace(profile, outputs=replace(profile.outputs, **{name: found}))
+        goals = [share * most for share in shares]
+        reached = _rates(trial, goals, cancelled) if name == "frame" else _pressures(trial, name, goals, cancelled)
+        if max(reached) - min(reached) < _LEAST_SHARE_SEEN * (max(goals) - min(goals)) or max(reached) <= 0:
+            mend = "Check its wiring and supply, and its gauge. If the frame went the wrong way, swap on and off."
+            raise ClayhopError(f"The {name} output has no effect, or the wrong one.", mend)
+        signals = [round((goal - found.offset) / found.gain, 6) for goal in goals]
+        found = fit_calibration(list(zip(signals, reached, strict=True)), unit)
+        if found.gain <= 0:
+            raise ClayhopError("The gauge falls as the output rises.", "Check the sign of its calibration.")
+    return found
+
+
+def _pressures(profile: RigProfile, name: str, goals_kpa: Sequence[float], cancelled: threading.Event) -> list[float]:
+    controls = ("cell_control", "valve") if name == "cell" else ("cell_control", "back_control", "valve")
+    settling_s, reached_kpa = _SETTLING_RESPONSES * profile.apparatus.pressure_response_s, []
+    with DrivenRig(profile, controls, cancelled) as rig:
+        if is_under_pressure(rig.first.cell_kpa, rig.first.back_kpa):
+            raise ClayhopError("The rig is under pressure.", "Let it down first.")
+
+        def go_to(cell_kpa: float, back_kpa: float) -> None:
+            rig.wanted.cell_set_kpa, rig.wanted.back_set_kpa = cell_kpa, back_kpa
+            end_s = None
+            while end_s is None or rig.reading.time_s < end_s:
+                if cell_kpa < rig.interlock.ramped.cell_set_kpa or back_kpa < rig.interlock.ramped.back_set_kpa:
+                    rig.interlock.forget_pressures()  # with the gain unknown, so is how far they should fall
+                now = rig.tick()
+                if (
+                    now.cell_kpa > profile.limits.max_cell_pressure_kpa
+                    or now.back_kpa > now.cell_kpa + _CONFINING_KPA / 5
+                ):
+                    rig.wanted.cell_set_kpa, rig.wanted.back_set_kpa = rig.interlock.ramped.cell_set_kpa / 2, 0.0
+                    rig.work_for(cell_kpa / profile.apparatus.pressure_rate_kpa_per_s)
+                    raise ClayhopError("The regulator's range is far beyond the rig's.", "Give its gain in [outputs].")
+                end_s = end_s or (None if rig.interlock.on_the_way else now.time_s + settling_s)
+
+        top_kpa = max(goals_kpa) + _CONFINING_KPA
+        if name == "back":
+            go_to(top_kpa, 0.0)
+        for goal_kpa in goals_kpa:
+            go_to(*((goal_kpa, 0.0) if name == "cell" else (top_kpa, goal_kpa)))
+            reached_kpa.append(statistics.fmean(getattr(each, f"{name}_kpa") for each in rig.work_for(_MEAN_S)))
+        go_to(rig.wanted.cell_set_kpa, 0.0)
+        go_to(0.0, 0.0)
+    return reached_kpa
+
+
+def _rates(profile: RigProfile, goals_mm_per_min: Sequence[float], cancelled: threading.Event) -> list[float]:
+    """Each is measured over the later half of a leg away from the cap, and the piston then comes back."""
+    reached_mm_per_min = []
+    with DrivenRig(profile, ["frame"], cancelled) as rig:
+        for goal_mm_per_min in goals_mm_per_min:
+            leg_s, rig.wanted.frame_set_mm_per_s = (
+                min(_LEG_S, _LONGEST_LEG_MM * 60 / goal_mm_per_min),
+                -goal_mm_per_min / 60,
+            )
+            rig.work_for(leg_s / 2)
+            later = rig.work_for(leg_s / 2)
+            times_s, places_mm = [each.time_s for each in later], [each.displacement_mm for each in later]
+            reached_mm_per_min.append(-60 * statistics.linear_regression(times_s, places_mm).slope)
+            rig.wanted.frame_set_mm_per_s *= -1
+            rig.work_for(leg_s)
+    return reached_mm_per_min
