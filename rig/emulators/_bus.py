@@ -1,7 +1,8 @@
-"""A pseudo-terminal with emulated devices on it, and the faults of a real cable."""
+"""A pseudo-terminal or a loopback port with emulated devices on it, and the faults of a real cable."""
 
 import contextlib
 import os
+import socket
 import time
 import tty
 from collections.abc import Mapping
@@ -57,11 +58,20 @@ class Bus:
             os.close(self._slave)
         self.master = None
 
-    def receive(self) -> None:
-        assert self.master is not None
-        try:
-            fresh = os.read(self.master, 4096)
-        except BlockingIOError:
+    @property
+    def port(self) -> str:
+        return str(self.link)
+
+    def descriptors(self) -> list[int]:
+        return [] if self.master is None else [self.master]
+
+    def _read(self, descriptor: int) -> bytes:
+        with contextlib.suppress(BlockingIOError):
+            return os.read(descriptor, 4096)
+        return b""
+
+    def receive(self, descriptor: int) -> None:
+        if not (fresh := self._read(descriptor)):
             return
         if time.monotonic() - self._received_at_s > _PARTIAL_REQUEST_S:
             self._received = b""
@@ -91,5 +101,56 @@ class Bus:
 
     def _write(self, content: bytes) -> None:
         if self.master is not None:
-            with contextlib.suppress(BlockingIOError):
+            with contextlib.suppress(BlockingIOError, ConnectionError):
                 os.write(self.master, content)
+
+
+class NetworkBus(Bus):
+    """It listens on this PC alone. A new connection takes the place of the last."""
+
+    def __init__(self, scheme: str, servers: Mapping[str, Server]) -> None:
+        self._scheme, self._number = scheme, 0
+        self._listener: socket.socket | None = None
+        super().__init__(Path(), servers)
+
+    @property
+    def port(self) -> str:
+        return f"{self._scheme}://127.0.0.1:{self._number}"
+
+    def plug_in(self) -> None:
+        self._listener = socket.create_server(("127.0.0.1", self._number))
+        self._listener.setblocking(False)
+        self._number = self._listener.getsockname()[1]
+
+    def unplug(self) -> None:
+        self.hang_up()
+        if self._listener:
+            self._listener.close()
+        self._listener = None
+
+    def hang_up(self) -> None:
+        if self.master is not None:
+            os.close(self.master)
+        self.master, self._received = None, b""
+        self._outbox.clear()
+
+    def descriptors(self) -> list[int]:
+        return [*super().descriptors(), self._listener.fileno()] if self._listener else []
+
+    def _read(self, descriptor: int) -> bytes:
+        try:
+            if self._listener and descriptor == self._listener.fileno():
+                connection = self._listener.accept()[0]
+                connection.setblocking(False)
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                self.hang_up()
+                self.master = connection.detach()
+            elif fresh := os.read(descriptor, 4096):
+                return fresh
+            else:
+                self.hang_up()
+        except BlockingIOError:
+            pass
+        except ConnectionError:
+            self.hang_up()
+        return b""

@@ -1,9 +1,9 @@
-"""Modbus RTU servers: a Vindum pump and a Keller transmitter."""
+"""Modbus servers in general, a Vindum pump and a Keller transmitter."""
 
 import struct
 from collections.abc import Callable
 
-_BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _BUSY = 1, 2, 3, 6
+BAD_FUNCTION, BAD_ADDRESS, BAD_VALUE, _BUSY = 1, 2, 3, 6
 
 
 def with_crc(body: bytes) -> bytes:
@@ -22,7 +22,7 @@ def _crc_of(value: int) -> int:
 _CRC_OF = [_crc_of(value) for value in range(256)]
 
 
-class _RefusalError(Exception):
+class RefusalError(Exception):
     pass
 
 
@@ -44,7 +44,7 @@ class ModbusServer:
         function, (start, count) = request[1], struct.unpack(">HH", request[2:6])
         try:
             if refuse:
-                raise _RefusalError(_BUSY)
+                raise RefusalError(_BUSY)
             if function in (5, 6, 16):
                 words = struct.unpack(f">{count}H", request[7:-2]) if function == 16 else (count,)
                 self.write(function == 5, start, words)
@@ -52,22 +52,37 @@ class ModbusServer:
             table = self.table(function, start, count)
             values = [table[address] for address in range(start, start + count)]
         except (KeyError, struct.error):
-            return with_crc(bytes([self._address, function | 0x80, _BAD_ADDRESS]))
-        except _RefusalError as refusal:
+            return with_crc(bytes([self._address, function | 0x80, BAD_ADDRESS]))
+        except RefusalError as refusal:
             return with_crc(bytes([self._address, function | 0x80, refusal.args[0]]))
         bits = sum(value << index for index, value in enumerate(values))
         data = bits.to_bytes((count + 7) // 8, "little") if function <= 2 else struct.pack(f">{count}H", *values)
         return with_crc(request[:2] + bytes([len(data)]) + data)
 
     def table(self, function: int, start: int, count: int) -> dict[int, int]:
-        raise _RefusalError(_BAD_FUNCTION)
+        raise RefusalError(BAD_FUNCTION)
 
     def write(self, is_coil: bool, start: int, words: tuple[int, ...]) -> None:
-        raise _RefusalError(_BAD_FUNCTION)
+        raise RefusalError(BAD_FUNCTION)
 
     def words(self, address: int, value: float, kind: str = "f") -> dict[int, int]:
         words = struct.unpack(">HH", struct.pack(f">{kind}", value))
         return dict(enumerate(words if self._high_first else words[::-1], address))
+
+
+class OverTcp:
+    """Puts a server behind Modbus TCP's header."""
+
+    def __init__(self, server: ModbusServer) -> None:
+        self._server = server
+
+    @staticmethod
+    def request_length(received: bytes) -> int | None:
+        return 6 + int.from_bytes(received[4:6], "big") if len(received) >= 6 else None
+
+    def answer(self, request: bytes, *, refuse: bool = False) -> bytes:
+        body = self._server.answer(with_crc(request[6:]), refuse=refuse)[:-2] if len(request) >= 12 else b""
+        return body and request[:4] + len(body).to_bytes(2, "big") + body
 
 
 class KellerEmulator(ModbusServer):
@@ -77,7 +92,7 @@ class KellerEmulator(ModbusServer):
 
     def table(self, function: int, start: int, count: int) -> dict[int, int]:
         if function != 3 or count > 2 or start % 2:
-            raise _RefusalError(_BAD_FUNCTION if function != 3 else _BAD_VALUE if count > 2 else _BAD_ADDRESS)
+            raise RefusalError(BAD_FUNCTION if function != 3 else BAD_VALUE if count > 2 else BAD_ADDRESS)
         return self.words(start, {2: self._pressure_kpa() / 100, 8: 21.5, 0x3A0: 0.0, 0x3A2: 30.0}[start])
 
 
@@ -111,7 +126,7 @@ class VindumEmulator(ModbusServer):
             measured = self.words(5, self._pressure_kpa() / unit_kpa) | self.words(17, -self._taken_in_mm3() / 1000)
             errors = self.words(23, self.cylinder_errors, "I") | self.words(27, self.pump_errors, "I")
             return dict.fromkeys(range(39), 0) | {0: self._result} | measured | errors
-        raise _RefusalError(_BAD_FUNCTION)
+        raise RefusalError(BAD_FUNCTION)
 
     def write(self, is_coil: bool, start: int, words: tuple[int, ...]) -> None:
         self._result = 0
@@ -122,12 +137,12 @@ class VindumEmulator(ModbusServer):
         elif is_coil and start in (19, 20, 21):
             self.running = False
         elif is_coil or len(words) != (2 if start in (11, 13) else 1) or start not in (2, 3, 11, 13, 29):
-            raise _RefusalError(_BAD_ADDRESS)
+            raise RefusalError(BAD_ADDRESS)
         elif start in (11, 13):
             packed = struct.pack(">HH", *(words if self._high_first else words[::-1]))
             self.set_kpa = struct.unpack(">f", packed)[0] * self._UNITS_KPA[self._settings[29]]
         elif start == 29 and words[0] > 3:
-            raise _RefusalError(_BAD_VALUE)
+            raise RefusalError(BAD_VALUE)
         elif start != 29 and self.running:
             self._result = 82
         else:

@@ -1,25 +1,20 @@
-"""The example serial rig, played by the simulator."""
+"""What every emulated rig shares: a simulated specimen, its time, and the lines that its devices are on."""
 
 import math
 import select
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from rig._clock import VirtualClock
-from rig._roles import SetPoints
-from rig.emulators._bus import Bus, Mischief, Server
-from rig.emulators._dcon import AdamEmulator
-from rig.emulators._modbus import KellerEmulator, VindumEmulator
-from rig.emulators._tmcl import TmclEmulator
+from rig.emulators._bus import Bus, Mischief
 from rig.sim._rig import STEP_S, SimulatedRig
-from store._catalog import Store
 from store.plans._plan import Specimen
-from store.profiles._devices import ModbusSpec, TmclSpec
+from store.profiles._devices import DeviceSpec
 from store.profiles._files import example_files, read_profile
 from store.profiles._profile import Emulator, RigProfile
 
@@ -54,90 +49,69 @@ class _ClockServer:
         return b"ok\n"
 
 
-class EmulatedRig:
-    """`folder` holds simulation.toml, and gets a link to each port. `tampering` changes a sensor's signal."""
+class EmulatedRig(ABC):
+    """Plays an example profile. `folder` holds simulation.toml, and gets a link to each port.
+
+    `tampering` changes a sensor's signal.
+    """
+
+    example_name: str
 
     def __init__(self, folder: Path, specimen: Specimen, speed: float) -> None:
         self._folder, self._speed = folder, speed
-        self._flaws = read_profile(Store().rigs()["sim"])
-        self._example = read_profile(example_files()["serial"])
+        self._example = read_profile(example_files()[self.example_name])
+        self._tick_s = float(min(max(speed // _TICKS_PER_S, 1), _LONGEST_TICK_S))
         self._clock = VirtualClock(0.0, STEP_S, math.inf)
         self._owed_s = 0.0
-        self._was_running = False
+        self._flaws = self._plant_profile()
         self.plant = SimulatedRig(folder, self._flaws, specimen, self._clock)
         self.signals = self.plant.read()
         self.tampering: dict[str, Callable[[float], float]] = {}
         self.lock = threading.Lock()
         self.stopping = False
-        self.frame = TmclEmulator()
-        self.cell_pump = VindumEmulator(lambda: self.signals.cell, lambda: 0.0)
-        self.back_pump = VindumEmulator(self._back_pump_kpa, partial(self._sense, "volume"))
-        self._clock_server = _ClockServer(self._advance)
-        lines: dict[str, dict[str, Server]] = {
-            "cell-pump": {"cell_pump": self.cell_pump},
-            "back-pump": {"back_pump": self.back_pump},
-            "gauges": {
-                "cell_gauge": KellerEmulator(1, partial(self._sense, "cell")),
-                "pore_gauge": KellerEmulator(2, partial(self._sense, "pore")),
-            },
-            "frame": {"frame": self.frame},
-            "adam": {
-                "bridge": AdamEmulator(1, 4016, partial(self._sense, "load")),
-                "volts": AdamEmulator(2, 4017, partial(self._sense, "displacement")),
-            },
-            "clock": {"clock": self._clock_server},
-        }
-        self._buses = [Bus(folder / name, servers) for name, servers in lines.items()]
+        self._clock_server = _ClockServer(self.advance)
+        self._buses = [*self._wire(), Bus(folder / "clock", {"clock": self._clock_server})]
         self.bus_of = {device: bus for bus in self._buses for device in bus.mischief}
 
+    @abstractmethod
+    def _plant_profile(self) -> RigProfile:
+        """The simulated rig behind the devices."""
+
+    @abstractmethod
+    def _wire(self) -> list[Bus]:
+        """Makes the devices, by their names in the example."""
+
+    @abstractmethod
+    def _work_the_plant(self) -> None:
+        """Tells it what the devices do in the next step."""
+
+    def _device(self, name: str, spec: DeviceSpec) -> DeviceSpec:
+        return replace(spec, port=self.bus_of[name].port)
+
     def profile(self, name: str) -> RigProfile:
-        example = self._example
-        tick_s = float(min(max(self._speed // _TICKS_PER_S, 1), _LONGEST_TICK_S))
-        devices = {key: replace(spec, port=str(self.bus_of[key].link)) for key, spec in example.devices.items()}
-        devices["frame"] = replace(devices["frame"], stops_within_mm=self._frame_spec.stops_within_mm * tick_s)
-        for key, spec in devices.items():
-            if isinstance(spec, ModbusSpec) and spec.registers:
-                # A real pump needs a pause between its mode settings; this one does not.
-                start = tuple(replace(write, pause_s=0.0) for write in spec.registers.start)
-                devices[key] = replace(spec, registers=replace(spec.registers, start=start))
         return replace(
-            example,
+            self._example,
             name=name,
-            control_interval_s=tick_s,
-            devices=devices,
-            apparatus=self._flaws.apparatus,
-            emulator=Emulator(speed=self._speed, clock_port=str(self.bus_of["clock"].link), folder=str(self._folder)),
+            control_interval_s=self._tick_s,
+            devices={key: self._device(key, spec) for key, spec in self._example.devices.items()},
+            emulator=Emulator(speed=self._speed, clock_port=self.bus_of["clock"].port, folder=str(self._folder)),
         )
 
     def mischief(self, device: str) -> Mischief:
         return self.bus_of[device].mischief[device]
 
-    @property
-    def _frame_spec(self) -> TmclSpec:
-        spec = self._example.devices["frame"]
-        assert isinstance(spec, TmclSpec)
-        return spec
+    def now_s(self) -> float:
+        return self._clock.now_s
 
     def _sense(self, channel: str) -> float:
         signal: float = getattr(self.signals, channel)
         return self.tampering[channel](signal) if channel in self.tampering else signal
 
-    def _back_pump_kpa(self) -> float:
-        """A stopped pump is still joined to the specimen."""
-        return self._sense("back") if self.back_pump.running else max(self.signals.pore, 0.0)
-
-    def _advance(self, duration_s: float) -> None:
-        spec = self._frame_spec
-        mm_per_step = spec.lead_mm / (spec.steps_per_turn * spec.microsteps * spec.gear_ratio)
+    def advance(self, duration_s: float) -> None:
         self._owed_s += duration_s
         while self._owed_s >= STEP_S:
             self._owed_s -= STEP_S
-            cell_kpa = self.cell_pump.set_kpa if self.cell_pump.running else self.plant.cell_kpa
-            rate = self.frame.advance(STEP_S) * mm_per_step / STEP_S
-            self.plant.apply(SetPoints(cell_kpa, self.back_pump.set_kpa, rate, self.back_pump.running))
-            if self.back_pump.running and not self._was_running:
-                self.plant.match_back_pressure()
-            self._was_running = self.back_pump.running
+            self._work_the_plant()
             self._clock.tick(idle=False)
             self.signals = self.plant.read()
 
@@ -146,7 +120,7 @@ class EmulatedRig:
         last_s = time.monotonic()
         try:
             while not self.stopping:
-                plugged = {bus.master: bus for bus in self._buses if bus.master is not None}
+                plugged = {descriptor: bus for bus in self._buses for descriptor in bus.descriptors()}
                 try:
                     ready = select.select(list(plugged), [], [], _POLL_S)[0]
                 except OSError:
@@ -154,11 +128,12 @@ class EmulatedRig:
                 with self.lock:
                     now_s = time.monotonic()
                     if now_s - self._clock_server.heard_at_s > _RUNNER_GONE_S:
-                        self._advance(now_s - last_s)
+                        self.advance(now_s - last_s)
                     last_s = now_s
-                    for master, bus in plugged.items():
-                        if master in ready and bus.master == master:
-                            bus.receive()
+                    for descriptor in ready:
+                        if descriptor in plugged[descriptor].descriptors():
+                            plugged[descriptor].receive(descriptor)
+                    for bus in self._buses:
                         bus.send_what_is_due()
         finally:
             for bus in self._buses:

@@ -113,21 +113,31 @@ def zero(rig: RigName, channel: Channel, /, *, store: TheStore) -> None:
 
 def calibrate(
     rig: RigName,
-    channel: Channel,
+    channel: Channel | Literal["cell-output", "back-output", "frame-output"],
     /,
     *,
     point: Annotated[list[str] | None, Parameter(negative="", allow_leading_hyphen=True)] = None,
+    yes: Flag = False,
     store: TheStore,
 ) -> None:
     """Fit a channel to reference values. With no --point, it asks for each and reads the signal itself.
+
+    An output is swept instead, with a dummy in the cell, and fitted to its gauge.
 
     Parameters
     ----------
     point
         SIGNAL=VALUE, like 4.905=50kg; give it twice or more.
+    yes
+        Do not ask before sweeping an output.
     """
     from engine.commissioning._idle_rig import fit_calibration
 
+    if channel.endswith("-output"):
+        if point:
+            raise ClayhopError("An output is calibrated against its gauge.", "Leave out --point.")
+        _calibrate_output(store, rig, channel.removesuffix("-output"), yes=yes)
+        return
     dimension = CHANNEL_DIMENSIONS[channel]
     with _idle_rig(store, rig) as idle_rig:
         parts = [each.partition("=") for each in point or ()]
@@ -143,6 +153,14 @@ def calibrate(
         calibration = fit_calibration(pairs, getattr(idle_rig.profile.calibrations, channel).signal_unit)
         print("\n".join(calibration_lines(channel, calibration)))
         tell(f"Saved in {idle_rig.save(channel, calibration)}, dated {calibration.calibrated}.")
+
+
+def _calibrate_output(store: Store, rig: str, name: str, *, yes: bool) -> None:
+    from engine.commissioning._output_sweeps import SWEEP_PREPARATION
+    from tui._proving import calibrate_output
+
+    confirm(SWEEP_PREPARATION, "Start the sweep?", yes=yes)
+    print("\n".join(calibrate_output(store, rig, name, threading.Event())))
 
 
 def jog(
@@ -229,6 +247,7 @@ def release(rig: RigName, /, *, store: TheStore) -> None:
 
 
 def emulate(
+    example: Literal["serial", "digitshow", "labjack", "regulators", "vendor-log"] = "serial",
     *,
     name: str = "emulated",
     speed: float = 1.0,
@@ -237,10 +256,12 @@ def emulate(
     plan: str = "cfs",
     store: TheStore,
 ) -> None:
-    """Put one simulated specimen behind pseudo-terminals, and print the matching profile's path. Ctrl+C ends it.
+    """Put one simulated specimen behind an example's devices, and print the matching profile's path. Ctrl+C ends it.
 
     Parameters
     ----------
+    example
+        The kind of rig. vendor-log comes with an operator who follows the instructions.
     name
         The rig's name.
     speed
@@ -253,8 +274,9 @@ def emulate(
         The template or file that gives the specimen's size.
     """
     from rig._clock import parse_speed
-    from rig.emulators._rig import EmulatedRig
+    from rig.emulators._vendor_rig import VendorRig
     from rig.sim._soil import make_simulation, simulation_files
+    from tui._emulating import EMULATORS, operate
     from tui._setup import load_plan
 
     chosen = load_plan(store, plan)
@@ -268,13 +290,15 @@ def emulate(
     with tempfile.TemporaryDirectory(prefix="clayhop-") as folder:
         for file_name, content in files.items():
             Path(folder, file_name).write_bytes(content)
-        emulated = EmulatedRig(Path(folder), specimen, speed)
+        emulated = EMULATORS[example](Path(folder), specimen, speed)
         path.parent.mkdir(parents=True, exist_ok=True)
         replace_file(path, dump_document(emulated.profile(name)))
         for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(ending, lambda *_: setattr(emulated, "stopping", True))
         print_path(path)
         tell(f"A SIMULATED rig is ready. In another terminal: clayhop run {plan} --rig {name}")
+        if isinstance(emulated, VendorRig):
+            threading.Thread(target=operate, args=(emulated, store, name), daemon=True).start()
         emulated.serve()
 
 
