@@ -4,18 +4,14 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import contextlib
 import signal
-import threading
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 from msgspec.structs import replace
 
-from rig.emulators._rig import EmulatedRig
-from rig.sim._soil import make_simulation, simulation_files
 from store._catalog import Store
-from store._toml import dump_document
-from store.plans._plan import Specimen
+from tests.rig.emulators.in_process import emulated
 from tests.support import Answer, wait_until
 from tui.cli._main import main
 
@@ -65,20 +61,18 @@ def emulate(store, tmp_path):
     """Starts an emulated rig in a thread, and puts its profile into the store."""
     with contextlib.ExitStack() as stack:
 
-        def start(name="emulated", speed=1e6, timeout_s=0.3, soil=None):
-            folder = tmp_path / f"ports-{name}"
-            folder.mkdir()
-            for file_name, content in simulation_files(make_simulation(soil, None)).items():
-                (folder / file_name).write_bytes(content)
-            rig = EmulatedRig(folder, Specimen(height_mm=80, diameter_mm=35.8), speed)
-            thread = threading.Thread(target=rig.serve)
-            thread.start()
-            stack.callback(thread.join)
-            stack.callback(setattr, rig, "stopping", True)
-            profile = rig.profile(name)
-            devices = {key: replace(spec, timeout_s=timeout_s) for key, spec in profile.devices.items()}
-            (store.root / "rigs").mkdir(parents=True, exist_ok=True)
-            (store.root / "rigs" / f"{name}.toml").write_bytes(dump_document(replace(profile, devices=devices)))
-            return rig
+        def start(
+            name="emulated", speed=1e6, timeout_s=0.3, soil=None, example="serial", change=lambda profile: profile
+        ):
+            def patient(profile):
+                devices = {
+                    key: replace(spec, timeout_s=timeout_s) if hasattr(spec, "timeout_s") else spec
+                    for key, spec in profile.devices.items()
+                }
+                return change(replace(profile, devices=devices))
+
+            return stack.enter_context(
+                emulated(store, tmp_path / f"ports-{name}", example, name, speed, soil, change=patient)
+            )
 
         yield start

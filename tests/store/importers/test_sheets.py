@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from store._errors import ClayhopError
-from store.importers._mapping import SavedMapping
+from store._saved_mapping import SavedMapping
 from store.importers._tables import read_tables
 from store.importers._vocabulary import Vocabulary
 
