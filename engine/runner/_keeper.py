@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from store._errors import ClayhopError
 from store._schema import decode_table, encode_table
+from store.profiles._check import check_profile
 from store.runs._claims import claim_rig, release
 from store.runs._folder import MANIFEST_FILE, RunFolder
 from store.runs._kept_log import describe_restoring, set_aside
@@ -24,6 +25,12 @@ class FolderKeeper:
 
     def __init__(self, folder: RunFolder) -> None:
         self.manifest = folder.read_manifest()
+        try:
+            if self.manifest.rig:
+                check_profile(self.manifest.rig)
+        except ClayhopError as error:
+            mend = "Restore it from a backup."
+            raise ClayhopError(f"Its rig is not whole. {error.cause}", mend, str(folder.path / MANIFEST_FILE)) from None
         self.path = folder.path.resolve()
         self._descriptor = os.open(folder.path, os.O_RDONLY | os.O_DIRECTORY)
         self.folder = RunFolder(Path(f"/proc/self/fd/{self._descriptor}"))

@@ -389,6 +389,6 @@ class Sequencer:
             if is_down
             else "Finished: the frame is stopped and the pressures are held."
         )
-        if is_down and wanted.cell_set_kpa:
+        if is_down and self.test.profile.drain_is_always_open and wanted.back_set_kpa:
             text = "Taken down as far as the fixed back pressure allows. Shut that off by hand, then vent the cell."
         self.test.log(self.time_s, Finished(), text)

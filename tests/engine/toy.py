@@ -122,7 +122,7 @@ class Toy:
 
     def take_events(self):
         events, self.sequencer.test.events = self.sequencer.test.events, []
-        return [event for event in events if event.kind != "pump_measured"]
+        return [event for event in events if event.kind not in ("pump_measured", "datum")]
 
     def tick(self, count=1, tick_s=1.0, **options):
         for _ in range(count):

@@ -323,7 +323,7 @@ def test_a_dead_pc_stops_the_frame_and_a_new_runner_makes_no_jump(serial):
     driver.kill()
     travel_mm, back_kpa = rig.plant._state.travel_mm, rig.back_pump.set_kpa
     with rig.lock:
-        rig._advance(3600)
+        rig.advance(3600)
     assert 0 < rig.plant._state.travel_mm - travel_mm < 0.002
     driver.start()
     driver.run_for(9)
@@ -337,7 +337,7 @@ def test_pressures_lost_in_a_power_cut_are_ramped_back(serial):
     driver.interrupt()
     with rig.lock:
         rig.cell_pump.set_kpa, rig.back_pump.set_kpa = 300.0, 20.0
-        rig._advance(600)
+        rig.advance(600)
     driver.start()
     pressures_kpa = []
     for _ in range(80):
