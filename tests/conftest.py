@@ -19,6 +19,12 @@ settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def unsynced(monkeypatch):
+    """No test cuts the power, so none in this process need wait for the disk."""
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+
+
 @pytest.fixture
 def store(tmp_path, monkeypatch):
     """An empty store, as the default one. Any runner that a test leaves in it is ended."""

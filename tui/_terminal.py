@@ -19,7 +19,10 @@ import store._files  # noqa: F401 (it registers the "latin" way with bytes that 
 from tui._keys import KeyQueue
 
 # An old-style mouse report has three raw bytes, which from column 96 on are not UTF-8.
-_OLD_MOUSE_REPORT, _PART_OF_ONE = re.compile(rb"\x1b\[M...", re.DOTALL), re.compile(rb"\x1b\[M.{0,2}\Z", re.DOTALL)
+_OLD_MOUSE_REPORT = re.compile(rb"\x1b\[M...", re.DOTALL)
+# No screen uses Alt, and in a burst it is how Esc and the next key arrive. This spelling of Esc stands by itself.
+_ESCAPE_BEFORE_A_KEY, _ESCAPE_KEY = re.compile(rb"\x1b(?=[^\[O])"), b"\x1b[27u"
+_UNFINISHED = re.compile(rb"\x1b(\[M.{0,2})?\Z", re.DOTALL)
 _POLL_S = 0.1
 # Time enough for a jog to stop its frame.
 _LEAVING_S = 8.0
@@ -71,19 +74,10 @@ class SturdyDriver(LinuxDriver):
         self._app.exit(return_code=128 + ending)
 
     def process_message(self, message: Message) -> None:
-        if not isinstance(message, events.Key | events.Paste):
+        if isinstance(message, events.Key | events.Paste):
+            self._loop.call_soon_threadsafe(self._keys.put, message)
+        else:
             super().process_message(message)
-            return
-        keys: list[events.Event] = [message]
-        if isinstance(message, events.Key) and re.fullmatch(r"alt\+(.|enter|tab|space)", message.key):
-            # No screen uses Alt, and in a burst it is how Esc and the next key arrive.
-            key = message.key.removeprefix("alt+")
-            keys = [
-                events.Key("escape", None),
-                events.Key(key, {"space": " "}.get(key, key if len(key) == 1 else None)),
-            ]
-        for each in keys:
-            self._loop.call_soon_threadsafe(self._keys.put, each)
 
     def run_input_thread(self) -> None:
         parser, decoder, unread = XTermParser(False), codecs.getincrementaldecoder("utf-8")("latin"), b""
@@ -91,9 +85,12 @@ class SturdyDriver(LinuxDriver):
             if (more := self._read()) is None:
                 self._loop.call_soon_threadsafe(self._leave, signal.SIGHUP)
                 return
-            whole = _OLD_MOUSE_REPORT.sub(b"", unread + more)
-            part = _PART_OF_ONE.search(whole)
-            whole, unread = (whole[: part.start()], part[0] if more else b"") if part else (whole, b"")
+            whole = _ESCAPE_BEFORE_A_KEY.sub(_ESCAPE_KEY, _OLD_MOUSE_REPORT.sub(b"", unread + more))
+            if whole == b"\x1b" and not more:
+                whole = _ESCAPE_KEY
+            unfinished = _UNFINISHED.search(whole)
+            unread = unfinished[0] if unfinished and more else b""
+            whole = whole[: unfinished.start()] if unfinished else whole
             # A lone Latin-1 letter looks like the start of a longer character, until nothing follows it.
             text = decoder.decode(whole, final=not more)
             for event in (*(parser.feed(text) if text else ()), *parser.tick()):

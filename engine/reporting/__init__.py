@@ -1,1 +1,1 @@
-"""A run's results, and everything that they are written as. It may import analysis and reduction."""
+"""A run's results, and everything that they are written as. It may import plans, analysis and reduction."""

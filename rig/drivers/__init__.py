@@ -1,1 +1,1 @@
-"""Drivers: a serial line apart from the protocols spoken over it."""
+"""Drivers: a serial or network line apart from the protocols spoken over it."""

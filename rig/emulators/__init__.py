@@ -1,1 +1,1 @@
-"""The simulated rig behind pseudo-terminals. It shares no protocol code with the drivers."""
+"""The simulated rig behind pseudo-terminals, loopback ports or a log. It shares no protocol code with the drivers."""

@@ -58,7 +58,11 @@ def read_workbook(path: Path) -> dict[str, list[str]]:
                 ]
                 for name in book.sheet_names
             }
-    except (CalamineError, zipfile.BadZipFile, RuntimeError, EOFError) as error:
+    except BaseException as error:
+        # A panic in the reader is no Exception, and has no class that can be imported.
+        has_panicked = type(error).__name__ == "PanicException"
+        if not (has_panicked or isinstance(error, CalamineError | zipfile.BadZipFile | RuntimeError | EOFError)):
+            raise
         raise ClayhopError(
             f"The workbook cannot be read ({error}).", "Save it again as .xlsx or CSV, with no password."
         ) from None

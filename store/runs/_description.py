@@ -130,4 +130,6 @@ def text_of(description: Description, key: str) -> str:
         return ", ".join(f"{name} {each}" for name, each in value.items())
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, str) and (quantity := re.fullmatch(r"(-?\d+\.\d{7,}) (\S+)", value)):
+        return f"{float(quantity[1]):.6g} {quantity[2]}"
     return f"{value:.10g}" if isinstance(value, float) else str(value)

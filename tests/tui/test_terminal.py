@@ -73,10 +73,13 @@ def test_a_burst_goes_where_its_keys_lead_and_no_byte_or_paste_is_a_command(stor
         terminal.sees("Note: specimen looks fine", after="nspecimen looks fine\r")
         terminal.sees("Note: 5 µm é", after=b"\x1b[200~stop y\r\x1b[201~\x1b[M \xc8\xe0n5 \xb5m \xe9\r")
         terminal.sees("Note: two", after="nnever mind\x1bprntwo\r")
+        terminal.child.delaybeforesend = 0.02
+        terminal.child.send("nnor this\x1b")
+        terminal.sees("Note: three", after="nthree\r")
         terminal.child.kill(signal.SIGTERM)
         assert terminal.leaves_the_terminal_as_it_was() and terminal.child.exitstatus == 128 + signal.SIGTERM
     actions = [event.fact.action for event in RunResults(folder).events if hasattr(event.fact, "action")]
-    assert actions == ["note", "note", "pause", "resume", "note"]
+    assert actions == ["note", "note", "pause", "resume", "note", "note"]
 
 
 def test_a_crash_restores_the_terminal_and_says_that_the_runs_go_on(store):
@@ -103,6 +106,7 @@ def test_it_ends_when_its_terminal_vanishes_with_no_signal(store):
 def test_a_set_of_three_cu_tests_from_the_list_to_their_envelope(store, tmp_path):
     with Terminal(cwd=tmp_path) as terminal:
         terminal.sees("h13")
+        terminal.sees("? Help q Quit")
         terminal.sees("New run: cu", "Ready", after="ncu\r")
         terminal.sees("Start this run?", "A1, 76.2 mm by 38 mm", after="\t\tmax\tA1\t76.2 mm\r")
         terminal.sees("FINISHED", after="y")
@@ -110,8 +114,7 @@ def test_a_set_of_three_cu_tests_from_the_list_to_their_envelope(store, tmp_path
             terminal.sees("Result", after="\x1b")
             terminal.sees(f"Consolidate to {stress[:3]}", after=f"a{name}\t\t\t{stress}\r")
             terminal.sees(name.lower(), "FINISHED", after="y")
-        terminal.sees("Result", "CU  q", after="\x1b")
-        terminal.sees("Failure envelope", "φ:", after="   cenvelope\r")
+        terminal.sees("Failure envelope", "φ:", after="\x1b   cenvelope\r")
         terminal.sees("-a1", "-a2", "-a3", after="\t")
         terminal.sees("Saved", "-set.pdf", after="\x1be\r")
     assert next(tmp_path.glob("*-set.pdf")).read_bytes().startswith(b"%PDF")

@@ -64,12 +64,12 @@ class HomeScreen(Screen[None]):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "open", "Open", key_display="Enter"),
         Binding("n", "new_run", "New"),
-        Binding("a", "again", "Again"),
         Binding("space", "mark", "Mark", key_display="Spc"),
         Binding("c", "compare", "Compare"),
         Binding("e", "report", "Report"),
         Binding("i", "import", "Import"),
         Binding("r", "rigs", "Rigs"),
+        Binding("a", "again", "Again"),
         Binding("slash", "search", show=False),
         Binding("escape", "clear_search", show=False),
         Binding("down", "move(1)", show=False),

@@ -106,6 +106,8 @@ v        review: leave points out, choose strains, export
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action == "steer" and not (self.run and self.run.status.stage == "cfs"):
             return False
+        if parameters in (("hop",), ("take_point",)) and self.run and self.run.status.state != "running":
+            return False
         if action == "acknowledge" and not (self.run and self.run.status.notices):
             return False
         if action in ("enter", "correct") and not (self.run and self.run.manifest.rig and self._is_by_hand(self.run)):

@@ -30,7 +30,7 @@ class ReviewScreen(RunScreen):
 s        choose the strains of the table
 m        change method: the paper's curves, or a fit of the whole record
 x        in the points view, leave a point out or put it back
-e        export the table, points, readings or events as CSV; a report; AGS4
+e        export: CSV, a report as PDF or HTML, a figure, or AGS4
 a        analyses: Mohr circles, stress paths, Crawford and more
 w        all the warnings
 d  z     amend a size, a calibration or a correction; undo the latest

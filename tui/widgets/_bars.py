@@ -6,6 +6,8 @@ from textual.widgets import Static
 from store._text import plain
 from tui.widgets._lines import Lines
 
+_ALWAYS_SHOWN = 2
+
 
 class Text(Static):
     """Shows its text as it is: never as markup, and with no control characters."""
@@ -65,9 +67,11 @@ class KeyBar(Lines):
             for _, binding, enabled, _ in reversed(self.screen.active_bindings.values())
             if binding.show and enabled
         }
-        pieces = [
-            piece
-            for binding in reversed(shown.values())
-            for piece in ((self.app.get_key_display(binding), "bold bright_yellow"), (f" {binding.description} ", ""))
-        ]
-        self.show_lines([pieces])
+        keys = [(self.app.get_key_display(binding), f" {binding.description} ") for binding in reversed(shown.values())]
+        # The way to the help, which has them all, and the way out are the last to go.
+        while sum(len(key + words) for key, words in keys) > self.size.width + 1 and len(keys) > _ALWAYS_SHOWN:
+            del keys[-_ALWAYS_SHOWN - 1]
+        self.show_lines([[piece for key, words in keys for piece in ((key, "bold bright_yellow"), (words, ""))]])
+
+    def on_resize(self) -> None:
+        self._show_keys()

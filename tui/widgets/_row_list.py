@@ -100,7 +100,9 @@ class RowList(ScrollView, can_focus=True):
             if index not in self._right_aligned:
                 text += set_cell_size(cell, width)
             elif any(end - len(cell) < edge < end for edge in (left, right)):
-                text += "…" * width  # part of a number would read as another number
+                text += ("…" if start < right < end else "").ljust(
+                    width
+                )  # part of a number would read as another number
             else:
                 text += cell.rjust(width)
             start, text = end + self._gap, text + " " * self._gap

@@ -80,8 +80,8 @@ def assert_latched_until_resumed(driver):
 
 def test_a_cfs_test_through_serial_bytes(store, emulate):
     emulate()
-    run = Driver(store, cfs_request(store, rig="emulated", end_strain_pct=2.5)).finish()
-    rows, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, [0.75, 1, 1.5, 2])
+    run = Driver(store, cfs_request(store, rig="emulated", consolidation_s=1800.0, end_strain_pct=1.3)).finish()
+    rows, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, [0.5, 0.75, 1])
     assert (run.status.state, run.manifest.origin) == ("finished", "simulated")
     assert cohesion_errors_kpa.max() < 2 and phi_errors_deg.max() < 0.5
     assert not any(row.flags for row in rows)

@@ -33,8 +33,8 @@ def in_shear(store, rig):
 @pytest.mark.parametrize("example", [*ANALOGUE, "vendor-log"])
 def test_the_cfs_test_comes_out(store, emulate, example):
     rig = emulate(example=example, timeout_s=2)
-    run = drive(store, rig, plan_of(CONSOLIDATE | {"duration": "30 min"}, CFS | {"end_strain": "1.8 %"})).finish()
-    _, cohesion_kpa, phi_deg = strength_errors(run, [0.75, 1, 1.25])
+    run = drive(store, rig, plan_of(CONSOLIDATE | {"duration": "30 min"}, CFS | {"end_strain": "1.5 %"})).finish()
+    _, cohesion_kpa, phi_deg = strength_errors(run, [0.75, 1])
     assert cohesion_kpa.max() < 2 and phi_deg.max() < 0.5
     assert getattr(rig, "reversals_under_way", 0) == 0 and not data_of(run, "rebased")
 

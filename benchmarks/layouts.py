@@ -1,0 +1,35 @@
+"""A known test in 2,000 random layouts: python -m benchmarks.layouts"""
+
+import collections
+import contextlib
+import io
+import json
+import random
+import tempfile
+from pathlib import Path
+
+from tests.engine.importing.layouts import write_layout
+from tests.engine.importing.test_random_layouts import is_right
+from tui.cli._main import main
+
+
+def clayhop(*arguments):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()):
+        code = main(list(map(str, arguments)))
+    return "" if code else out.getvalue().strip()
+
+
+def outcome(seed):
+    with tempfile.TemporaryDirectory() as runs:
+        (text, expected), path = write_layout(random.Random(seed)), Path(runs, "file.csv")
+        path.write_text(text)
+        if not (folders := clayhop("--runs", runs, "import", path, "--height", "100mm", "--diameter", "50mm")):
+            return "refused"
+        found = json.loads(clayhop("summary", folders.splitlines()[-1], "--json"))
+    if is_right(found, expected):
+        return "right"
+    return "wrong, with a warning" if any("no peak" not in text for text in found["warnings"]) else f"WRONG: {seed}"
+
+
+if __name__ == "__main__":
+    print(dict(collections.Counter(map(outcome, range(2000)))))
