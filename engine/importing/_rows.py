@@ -99,7 +99,9 @@ class _Stages:
         self.rows = [slice(start, end) for start, end in itertools.pairwise(edges)]
 
     def moved(self, rows: slice) -> float:
-        return float(self._movement[rows][-1] - self._movement[rows][0])
+        """A stage of one row has moved since the row before."""
+        first = rows.start if rows.stop - rows.start > 1 else max(rows.start - 1, 0)
+        return float(self._movement[rows.stop - 1] - self._movement[first])
 
     def _consolidates(self, rows: slice) -> bool:
         """The confining stress rises while q stays, or rises with it."""

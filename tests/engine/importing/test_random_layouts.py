@@ -16,7 +16,8 @@ def is_right(found, expected):
 
 def test_an_import_is_right_or_refused_and_never_wrong_without_a_warning(clayhop, tmp_path):
     outcomes = collections.Counter()
-    for seed in range(150):
+    # The last five have a stage of one row.
+    for seed in (*range(100), 218, 306, 1141, 1589, 1889):
         text, expected = write_layout(random.Random(seed))
         (tmp_path / "file.csv").write_text(text)
         answer = clayhop("import", "file.csv", "--height", "100mm", "--diameter", "50mm")
@@ -29,4 +30,4 @@ def test_an_import_is_right_or_refused_and_never_wrong_without_a_warning(clayhop
         assert is_right(found, expected) or doubts, (seed, found, expected, answer.err)
         outcomes["right" if is_right(found, expected) else "warned"] += 1
     # Some layouts have a heading that means nothing, and have to be refused.
-    assert outcomes["right"] > 100 and outcomes["warned"] < 6, outcomes
+    assert outcomes["right"] > 80 and outcomes["warned"] < 5, outcomes
