@@ -15,6 +15,7 @@ TIME, STRAIN, DEVIATOR, SIGMA1, VOID_CHANGE = range(5)
 _RELOADING_SLOPE_SHARE = 0.06
 _STEEP_ALLOWANCES, _ELASTIC_SHARE = 4.0, 0.5
 _DIP_KPA = 1.0
+_UNDERSHOOT_KPA, _LONGEST_RELOADING_PCT = 3.0, 0.06
 _FEWEST_FOR_A_BEND = 8
 _BEND_LENGTH = 4.0
 
@@ -71,6 +72,20 @@ def is_in_the_dip(window: Trace, before: Trace) -> bool:
     """After a hop up, q falls and turns before it climbs. At the turn it looks steady, below the lower curve."""
     softened_kpa = min(_slope_with_error(before)[0], 0.0) * float(window[-1, STRAIN] - before[-1, STRAIN])
     return float(window[:, DEVIATOR].mean()) < float(before[:, DEVIATOR].mean()) + min(softened_kpa, 0.0) - _DIP_KPA
+
+
+def is_back_from_undershoot(window: Trace, visit: Trace, before: Trace) -> bool:
+    """A pump that runs past the low level takes a free-draining soil's q down with it, and q has to climb back.
+
+    Its curve then lies on the line from the trough to the level before.
+    """
+    trough, now, was = visit[visit[:, SIGMA1].argmin()], window.mean(axis=0), before[-len(window) :].mean(axis=0)
+    if now[SIGMA1] - trough[SIGMA1] < _UNDERSHOOT_KPA or now[STRAIN] - trough[STRAIN] > _LONGEST_RELOADING_PCT:
+        return True
+    share = (now[SIGMA1] - trough[SIGMA1]) / max(was[SIGMA1] - trough[SIGMA1], _UNDERSHOOT_KPA)
+    on_curve_kpa = trough[DEVIATOR] + share * (was[DEVIATOR] - trough[DEVIATOR])
+    # A soil that drains slowly goes on falling instead.
+    return not trough[DEVIATOR] - _DIP_KPA < now[DEVIATOR] < on_curve_kpa - _DIP_KPA / 2
 
 
 def distance_off_curve_kpa(first: Trace, later: Trace) -> float:

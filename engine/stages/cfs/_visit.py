@@ -16,6 +16,7 @@ from engine.analysis.cfs._trace import (
     Sample,
     Trace,
     distance_off_curve_kpa,
+    is_back_from_undershoot,
     is_in_the_dip,
     is_off_its_curve,
     is_still_elastic,
@@ -191,6 +192,8 @@ class Visit(msgspec.Struct, kw_only=True):
         if not len(before):
             # A specimen that has rested under load reloads first, just as after a hop up.
             return self.was_loaded and is_still_elastic(window, trace)
+        if self.direction == "down" and not is_back_from_undershoot(self.point_window(), trace, before):
+            return True
         return is_off_its_curve(window, before) or (self.direction == "up" and is_in_the_dip(window, before))
 
     def _judge(self, spec: Cfs) -> None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from engine.analysis.cfs._trace import is_back_from_undershoot
 from tests.engine.driving import Driver
 from tests.engine.plans import CONSOLIDATE, request_for, run_of
 from tests.support import cfs_request, data_of, flawed, simulate, strength_errors
@@ -112,3 +113,11 @@ def test_a_b_above_one_is_no_pass(store):
     assert "no soil has a B above 1" in driver.sequencer.fault
     assert min(each["b_value"] for each in data_of(driver.results, "b_check")) > 1.04
     driver.interrupt()
+
+
+@pytest.mark.parametrize(("deviator_kpa", "is_back"), [(163.4, False), (169.5, True), (150.0, True)])
+def test_a_level_is_not_settled_while_q_climbs_back_from_an_undershoot(deviator_kpa, is_back):
+    """The last is a clay's, whose q goes on falling."""
+    before = np.array([(0, 1.9, 211.0, 333.0, 0)] * 3)
+    window = np.array([(170, 1.92, deviator_kpa, 265.0, 0)] * 3)
+    assert is_back_from_undershoot(window, np.vstack([(90, 1.91, 161.8, 253.4, 0), window]), before) == is_back
