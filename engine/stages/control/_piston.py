@@ -25,6 +25,7 @@ class ParkedLoad(msgspec.Struct):
     level_n: float
     cell_kpa: float
     highest_cell_kpa: float
+    uplift_n_per_kpa: float | None = None
 
 
 class PistonState(msgspec.Struct):
@@ -112,13 +113,18 @@ class Piston:
             test.notice(reading.time_s, "piston", text, PistonMet())
 
     def _pushed_n(self, reading: Reading, step_s: float) -> float:
-        state, load_n, cell_kpa = self._state, reading.load_n, reading.cell_kpa
+        state, ram, load_n, cell_kpa = self._state, self._test.rig.ram, reading.load_n, reading.cell_kpa
         parked = state.parked = state.parked or ParkedLoad(
             load_n, load_n + self._test.rig.sensors.load.doubt(), cell_kpa, cell_kpa
         )
+        if parked.uplift_n_per_kpa not in (None, ram.uplift_n_per_kpa):
+            # A better figure for the uplift is no push.
+            shift_n = ((parked.uplift_n_per_kpa or 0.0) - ram.uplift_n_per_kpa) * (cell_kpa - ram.zero_cell_kpa)
+            parked.load_n, parked.level_n = parked.load_n + shift_n, parked.level_n + shift_n
+        parked.uplift_n_per_kpa = ram.uplift_n_per_kpa
         parked.load_n += _SMOOTHING * (load_n - parked.load_n)
         rise_n = _FASTEST_DRIFT_N_PER_S * step_s
-        if not self._test.rig.ram.uplift_is_known:
+        if not ram.uplift_is_known:
             parked.cell_kpa += _SMOOTHING * (cell_kpa - parked.cell_kpa)
             rise_n += LARGEST_UPLIFT_N_PER_KPA * max(parked.cell_kpa - parked.highest_cell_kpa, 0.0)
             parked.highest_cell_kpa = min(max(parked.highest_cell_kpa, parked.cell_kpa), parked.cell_kpa + 1)
