@@ -7,12 +7,15 @@ from rig._roles import SetPoints, Signals, calibrate
 from store._columns import CHANNELS
 from store.profiles._profile import RigProfile
 
+_STEADY_READINGS, _RISE_KPA = 5, 1.0
+
 
 class StandIns:
     def __init__(self, profile: RigProfile, regulator_kpa: Callable[[], float]) -> None:
         self._profile, self._regulator_kpa = profile, regulator_kpa
         self._absent = {channel: self._signal(channel, 0.0) for channel in CHANNELS if profile.lacks(channel)}
         self._regulator_error_kpa = 0.0
+        self._readings_to_wait, self._highest_kpa = 0, -math.inf
 
     def _signal(self, channel: str, value: float) -> float:
         calibration = getattr(self._profile.calibrations, channel)
@@ -33,6 +36,13 @@ class StandIns:
         gauge, set_kpa = self._profile.calibrations.pore, self._regulator_kpa()
         cell_kpa = gauge.gain * differential + gauge.offset + self._profile.apparatus.fixed_back_pressure_kpa
         if not is_open and math.isfinite(set_kpa):
+            self._readings_to_wait, self._highest_kpa = _STEADY_READINGS, -math.inf
+            return set_kpa + self._regulator_error_kpa
+        if self._readings_to_wait and math.isfinite(set_kpa):
+            # Just after the drain opens, the gauge still has the pore pressure to lose.
+            self._readings_to_wait -= 1
+            if cell_kpa > self._highest_kpa + _RISE_KPA:
+                self._readings_to_wait, self._highest_kpa = _STEADY_READINGS, cell_kpa
             return set_kpa + self._regulator_error_kpa
         if math.isfinite(cell_kpa - set_kpa):
             self._regulator_error_kpa = cell_kpa - set_kpa

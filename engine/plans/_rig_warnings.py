@@ -24,9 +24,5 @@ def rig_warnings(profile: RigProfile) -> Iterator[str]:
                 "restarted or its cable was out. Disable its auto-reset, and say so with resets_when_opened in its map."
             )
     if profile.drain_is_always_open:
-        harm = (
-            "burst its membrane"
-            if profile.apparatus.fixed_back_pressure_kpa or not profile.lacks("back_control")
-            else "swell"
-        )
+        harm = "burst its membrane" if profile.apparatus.fixed_back_pressure_kpa else "swell"
         yield f"The rig cannot shut its drain, so a specimen that loses its cell pressure will {harm}."

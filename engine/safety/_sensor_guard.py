@@ -88,7 +88,7 @@ class SensorGuard:
         if profile.roles and profile.roles.back == "none" and "pore" in typed:
             typed.add("back")
         self._is_differential, self._lacks_cell = profile.has_differential_gauge, profile.lacks("cell")
-        self._is_always_open = profile.drain_is_always_open
+        self._last_pore_kpa = math.nan
         if self._is_differential:
             typed.update(name for name in ("cell", "back") if profile.lacks(name))
         self._channels = [
@@ -113,8 +113,10 @@ class SensorGuard:
         if self._is_differential:
             # Rounded, so that a gauge that stands still is seen to.
             sigma3_eff_kpa = pore.take(round(reading.cell_kpa - reading.pore_kpa, 8), cell_rests and back_rests)
-            if self._lacks_cell and (applied.drain_open or self._is_always_open):
+            # While the drain fixes the pore pressure, the cell pressure is this gauge's reading, spikes and all.
+            if self._lacks_cell and not abs(reading.pore_kpa - self._last_pore_kpa) > 1e-6:
                 cell_kpa = reading.pore_kpa + sigma3_eff_kpa
+            self._last_pore_kpa = reading.pore_kpa
             pore_kpa = cell_kpa - sigma3_eff_kpa
         else:
             pore_kpa = pore.take(reading.pore_kpa, back_rests)

@@ -89,7 +89,11 @@ class AnalogueRig(EmulatedRig):
 
 
 class DigitShowRig(AnalogueRig):
+    """The free output 4 has a valve, which is open until it is told to shut."""
+
     example_name = "digitshow"
+    # On a regulator that is set by hand.
+    back_volts = 0.0
 
     def _wire(self) -> list[Bus]:
         wiring = {0: "load", 1: "displacement", 8: "pore", 9: "volume"}
@@ -101,9 +105,9 @@ class DigitShowRig(AnalogueRig):
         ]
 
     def _outputs(self) -> tuple[float, float, float, bool]:
-        clutch, up, speed, cell = map(self.board.volts, range(4))
+        clutch, up, speed, cell, shut = map(self.board.volts, range(5))
         way = -1 if up > 2.5 else 1
-        return cell, 0.0, way * speed if clutch > 2.5 and self.relays.is_on(0) else 0.0, True
+        return cell, self.back_volts, way * speed if clutch > 2.5 and self.relays.is_on(0) else 0.0, shut < 2.5
 
 
 class LabJackRig(AnalogueRig):

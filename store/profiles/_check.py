@@ -160,6 +160,9 @@ def _check_controls(roles: Roles, profile: RigProfile) -> None:
             )
     elif (roles.cell_control == NONE) != (roles.cell == NONE):
         raise ClayhopError("A cell pressure needs both a control and a gauge.", "Give both, or neither.", "roles.cell")
+    if roles.valve == NONE and roles.back_control != NONE:
+        mend = 'Name a relay, "manual" or "hold volume".'
+        raise ClayhopError("A back pressure that is set needs a way to shut the drain.", mend, "roles.valve")
     if roles.cell_control == roles.back_control and roles.cell_control not in (MANUAL, NONE):
         raise ClayhopError("One device cannot hold both pressures.", "Name another.", "roles.back_control")
 

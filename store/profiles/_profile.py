@@ -204,7 +204,7 @@ class RigProfile(Table, frozen=True, kw_only=True):
 
     @property
     def drain_is_always_open(self) -> bool:
-        return self.lacks("valve") or (self.has_fixed_back_pressure and not self.has_valve)
+        return self.has_fixed_back_pressure and not self.has_valve
 
     @property
     def has_differential_gauge(self) -> bool:

@@ -169,6 +169,53 @@ def test_a_differential_gauge_is_amended_and_found_frozen_as_itself(clayhop, sto
     assert radial[1] == pytest.approx(1.1 * radial[0], abs=0.01)
 
 
+def test_an_undrained_test_with_a_differential_gauge_alone(store, emulate):
+    def with_valve(profile):
+        return replace(with_outputs(valve_open=0, valve_shut=5)(profile), roles=replace(profile.roles, valve="board.4"))
+
+    rig = emulate(example="digitshow", timeout_s=2, change=with_valve)
+    run = drive(store, rig, plan_of(CONSOLIDATE | {"duration": "20 min"}, UNDRAINED)).finish()
+    rows = run.readings()
+    assert rows["sigma1_eff_kpa"][-1] - rows["deviator_kpa"][-1] == pytest.approx(
+        rig.signals.cell - rig.signals.pore, abs=1
+    )
+    assert rows["pore_kpa"][-1] == pytest.approx(rig.signals.pore, abs=2) and rig.signals.pore > 50
+    assert data_of(run, "consolidated")[0]["half_time_s"] == pytest.approx(60, rel=0.2)
+
+
+def test_a_differential_gauge_beside_a_cell_gauge(store, emulate):
+    def differential(profile):
+        return replace(profile, apparatus=replace(profile.apparatus, pore_gauge="differential"))
+
+    rig = emulate(example="labjack", timeout_s=2, change=differential)
+    rig.tampering["pore"] = lambda pore_kpa: rig.plant.cell_kpa - pore_kpa
+    driver = in_shear(store, rig)
+    assert driver.sequencer.senses.reading.pore_kpa == pytest.approx(rig.signals.pore, abs=2) and rig.signals.pore > 200
+    driver.interrupt()
+
+
+def test_a_fixed_back_pressure_is_never_left_without_its_cell_pressure(store, emulate):
+    def fixed(profile):
+        return replace(profile, apparatus=replace(profile.apparatus, fixed_back_pressure_kpa=100.0))
+
+    rig = emulate(example="digitshow", timeout_s=2, change=fixed)
+    with rig.lock:
+        rig.board.millivolts[3], rig.back_volts = 1200, 0.995
+        rig.advance(60)
+    stages = CONSOLIDATE | {"duration": "10 min"}, CFS | {"end_strain": "0.2 %"}, {"kind": "take_down"}
+    run = drive(store, rig, plan_of(*stages)).finish()
+    assert np.nanmedian(run.readings()["sigma1_eff_kpa"]) == pytest.approx(333, abs=2)
+    assert rig.signals.cell - rig.signals.back == pytest.approx(10, abs=3) and "by hand" in run.events[-1].text
+
+
+def test_jogging_and_a_pressure_between_runs(clayhop, emulate):
+    rig = emulate(example="regulators", speed=1.0, timeout_s=2)
+    assert clayhop("rig", "check", "emulated").code == clayhop("rig", "jog", "emulated", "-0.04mm").code == 0
+    assert rig.signals.displacement < -0.015 and rig.board.millivolts[2] == 0 and not rig.relays.is_on(0)
+    assert "set to 3.0 kPa" in clayhop("rig", "pressure", "emulated", "cell", "3kPa").out
+    assert rig.board.millivolts[0] == pytest.approx(30, abs=2.5)  # one step of a 12-bit converter
+
+
 def test_a_vendors_log_that_stops_or_starts_anew(store, emulate):
     rig = emulate(example="vendor-log")
     driver = in_shear(store, rig)
@@ -197,6 +244,7 @@ def test_a_vendors_log_that_stops_or_starts_anew(store, emulate):
         ("digitshow", 'pulse = "relays.1"', 'pulse = "board.5"', "cannot be pulsed"),
         ("digitshow", "on = 5, off = 0", "on = 24, off = 0", "from 0 to 10"),
         ("digitshow", 'rate = "1 mm/min"', 'rate = "5 mm/min"', "cannot go this fast"),
+        ("labjack", '"daq.FIO3"', '"none"', "a way to shut"),
         ("labjack", "10:502", "10", "tcp://"),
         ("labjack", 'valve = "daq.FIO3"', "", "cannot hold the volume"),
         ("labjack", 'back = { gain = 100.0, signal_unit = "V" }\nframe', "frame", "back-output"),
