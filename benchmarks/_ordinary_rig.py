@@ -12,6 +12,7 @@ import os
 import sys
 from unittest.mock import patch
 
+from engine.reporting._amending import propose
 from engine.runner._runner import Runner
 from rig.drivers._device import DeviceError
 from store._catalog import Store
@@ -51,7 +52,7 @@ def write_profile(model, folder, edits=None):
     return model.write_profile(folder, {device: device for device in DEVICES}, edits or {})
 
 
-def run_test(model, rig, folder, plan_edits=None, profile_edits=None, resumes=0):
+def run_test(model, rig, folder, plan_edits=None, profile_edits=None, resumes=0, amendments=()):
     """One CFS test, judged by the model. An operator resumes up to `resumes` faults, a minute after each."""
     store, profile = Store(folder / "runs"), write_profile(model, folder, profile_edits)
     plan = model.write_plan(folder, rig.specimen.soil, plan_edits or {})
@@ -73,6 +74,8 @@ def run_test(model, rig, folder, plan_edits=None, profile_edits=None, resumes=0)
         state, runner.leave_because = sequencer.state, "the benchmark"
         runner.run()
     events = [json.loads(line) for line in run.events_path.read_text().splitlines()]
+    if amendments:
+        propose(run, dict(amendments), "a benchmark").make()
     with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())) as table, contextlib.redirect_stderr(io.StringIO()):
         main(["table", str(run.path), "--csv", "--strains", ",".join(map(str, model.STRAINS_PCT))])
     (folder / "table.csv").write_bytes(table.buffer.getvalue())

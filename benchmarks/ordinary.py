@@ -68,6 +68,17 @@ def measure(job):
         return dataclasses.asdict(run_test(model, rig, Path(folder), resumes=2 if flaws.power_cut else 0))
 
 
+def measure_amended(job):
+    """The diameter is 1 mm too large and the load's gain 5 % too high, until both are amended."""
+    path, seed = job
+    model = load_model(path)
+    rig = model.Rig(model.KAOLINITE, flaws_of(model, "typical"), seed)
+    mistakes = {"specimen.diameter": f"{model.DIAMETER_MM + 1} mm"}, {"calibrations.load.gain": 1.05}
+    mends = {"specimen.diameter": f"{model.DIAMETER_MM} mm", "calibrations.load.gain": "1"}
+    with tempfile.TemporaryDirectory() as folder:
+        return dataclasses.asdict(run_test(model, rig, Path(folder), *mistakes, amendments=mends))
+
+
 def summarise(name, results):
     def worst(key, about=0.0):
         return max(abs(each[key] - about) for each in results)
@@ -106,6 +117,7 @@ if __name__ == "__main__":
             everything += (results := [next(found) for _ in seeds])
             summarise(", ".join(filter(None, (case, soil, "proved" if is_proved else ""))), results)
         summarise("all", everything)
+        summarise("typical, amended", list(pool.map(measure_amended, [(path, seed) for seed in seeds])))
         print("| case | finished | end strain off, % | c, kPa | least σ3′, kPa | largest step up, kPa |")
         found = pool.map(measure, [(path, case, "", False, seed) for case in cuts for seed in seeds])
         for case in cuts:
