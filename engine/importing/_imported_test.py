@@ -31,6 +31,7 @@ from store.runs._stage_events import Change, Datum
 
 # Travel without load that is shorter than this share of the height is only noise at the start.
 _LEAD_IN_SHARE = 0.0005
+_LOADED_SHARE = 0.05
 _LARGEST_STRAIN_PCT = 60.0
 _STRESSES = ("strain_pct", "deviator_kpa", "sigma1_eff_kpa")
 _LOGGED_AS = {"time": "time_s", "cell": "cell_kpa", "pore": "pore_kpa", "travel": "displacement_mm"}
@@ -146,6 +147,11 @@ class ImportedTest:
             if self._start != known[0]:
                 section.notes.append(
                     f"Strain is counted from line {values['line'][self._start]:.0f}, where the load starts to rise."
+                )
+            elif self._start and abs(push[0]) > _LOADED_SHARE * np.abs(push).max():
+                section.doubts.append(
+                    f"Strain is counted from line {values['line'][self._start]:.0f}, the first with both a load and a "
+                    "displacement, though the specimen is loaded by then. Fill in the lines before it."
                 )
             section.define("travel", lambda each: each["displacement"])
             return

@@ -187,3 +187,11 @@ def test_a_long_log_is_read_from_a_sample_and_written_whole(clayhop, tmp_path, m
 def test_extension_is_not_doubted_for_being_extension(clayhop, reference_data):
     answer = clayhop("import", reference_data / "awkward/extension_taken_for_cfs.csv")
     assert answer.code == 0 and "unlikely" not in answer.err and "no shear at all" not in answer.err
+
+
+def test_a_first_reading_with_no_displacement_does_not_shift_the_strain_unsaid(clayhop, tmp_path):
+    rows = ["Displacement (mm),Load (N),Cell pressure (kPa),Pore pressure (kPa)", "n/a,0,400,300"]
+    rows += [f"{step / 2},{load_n},400,{300 + step}" for step, load_n in enumerate((180, 300, 380, 400, 370, 340), 1)]
+    (tmp_path / "late.csv").write_text("\n".join(rows))
+    (summary,) = summaries(clayhop, "late.csv", *SIZE)
+    assert "counted from line 3, the first with both" in " ".join(summary["warnings"])
