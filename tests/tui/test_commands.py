@@ -1,9 +1,12 @@
+import io
 import os
 import signal
+import sys
 
 import pytest
 
 from tests.support import wait_until
+from tui.cli._main import main
 
 
 @pytest.fixture
@@ -91,3 +94,10 @@ def test_bad_input_exits_2_with_its_cause(clayhop, store, arguments, words):
     answer = clayhop(*arguments)
     assert answer.code == 2 and words in answer.err
     assert not store.root.exists()
+
+
+def test_a_terminal_without_greek_letters_still_gets_its_table(store, monkeypatch):
+    """Python gives the C locale an ASCII stream that lets only undecodable bytes through."""
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="ascii", errors="surrogateescape")
+    monkeypatch.setattr(sys, "stdout", terminal)
+    assert main(["table", "h13"]) == 0 and b"c = I" in terminal.buffer.getvalue()

@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small, and worker threads would take a core from a runner.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+        if isinstance(stream, io.TextIOWrapper) and (stream.errors == "strict" or stream.encoding != "utf-8"):
             stream.reconfigure(errors="replace")
     try:
         code = _build_app()(arguments, print_error=False, exit_on_error=False)
