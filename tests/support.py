@@ -69,12 +69,14 @@ def cfs_request(
     profile_changes=None,
     rig="sim",
     seating_mm_per_min=0.1,
+    tick_s=None,
     **cfs,
 ):
     """The paper's test with a short consolidation, and any changes to its CFS stage or to the rig."""
     plan, profile = load_plan(store, "cfs"), load_profile(store, rig) if isinstance(rig, str) else rig
     stages = (replace(plan.stages[0], duration_s=consolidation_s), replace(plan.stages[1], **cfs))
     profile = replace(profile, limits=replace(profile.limits, **(limits or {})), **(profile_changes or {}))
+    profile = replace(profile, control_interval_s=tick_s or profile.control_interval_s)
     return RunRequest(
         replace(plan, stages=stages, seating=Seating(rate_mm_per_s=seating_mm_per_min / 60)), profile, soil, seed, speed
     )

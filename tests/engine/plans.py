@@ -1,5 +1,7 @@
 """Short plans, as people would write them."""
 
+from msgspec.structs import replace
+
 from store._schema import decode_table
 from store.plans._plan import Plan
 from tests.support import simulate
@@ -55,8 +57,10 @@ def plan_of(*stages, **size):
     return decode_table({"specimen": SPECIMEN | size, "seating": {"rate": "0.3 mm/min"}, "stages": list(stages)}, Plan)
 
 
-def request_for(store, *stages, rig="sim", soil=None, **size):
+def request_for(store, *stages, rig="sim", soil=None, tick_s=None, **size):
+    """A longer tick makes a long test quick."""
     profile = load_profile(store, rig) if isinstance(rig, str) else rig
+    profile = replace(profile, control_interval_s=tick_s or profile.control_interval_s)
     return RunRequest(plan_of(*stages, **size), profile, soil, speed="max")
 
 

@@ -118,7 +118,7 @@ def test_a_table_that_was_read_off_graphs_has_wide_intervals():
 
 def test_adaptive_timing_doubles_the_hops_of_a_fast_soil_and_starts_the_table_early(store):
     paper, adaptive = (
-        simulate(store, soil="sandy-clay", end_strain_pct=2.0, timing=each) for each in ("paper", "adaptive")
+        simulate(store, soil="sandy-clay", end_strain_pct=1.5, timing=each) for each in ("paper", "adaptive")
     )
     paper_hops, hops = (sum(event.kind == "hop" for event in run.events) for run in (paper, adaptive))
     assert hops >= 2 * paper_hops

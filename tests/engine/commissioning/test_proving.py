@@ -33,13 +33,13 @@ def test_a_proof_measures_the_rig_and_is_saved_beside_the_calibrations(clayhop, 
 def test_a_run_cannot_tell_leakage_and_compliance_from_the_soil_until_the_rig_is_proved(clayhop, store):
     save_rig(store, flawed(store, "sim-ordinary", leak_mm3_per_s=0.04, frame_compliance_mm_per_n=0.0012))
     strains_pct = [1, 1.5, 2]
-    unproved = simulate(store, rig="mine", consolidation_s=30000.0, end_strain_pct=2.5)
+    unproved = simulate(store, rig="mine", consolidation_s=30000.0, end_strain_pct=2.5, tick_s=3.0)
     rows, _, phi_errors_deg = strength_errors(unproved, strains_pct)
     assert phi_errors_deg.max() > 0.5 and "rig_error" in rows[-1].flags
     assert any("looks like a leak" in event.text for event in unproved.events)
     assert clayhop("rig", "prove", "mine").code == 0
     rows, cohesion_errors_kpa, phi_errors_deg = strength_errors(
-        simulate(store, rig="mine", end_strain_pct=2.5), strains_pct
+        simulate(store, rig="mine", end_strain_pct=2.5, tick_s=2.0), strains_pct
     )
     assert cohesion_errors_kpa.max() < 1 and phi_errors_deg.max() < 0.25
     assert not any(row.flags for row in rows)

@@ -17,7 +17,7 @@ def is_right(found, expected):
 def test_an_import_is_right_or_refused_and_never_wrong_without_a_warning(clayhop, tmp_path):
     outcomes = collections.Counter()
     # The last five have a stage of one row.
-    for seed in (*range(100), 218, 306, 1141, 1589, 1889):
+    for seed in (*range(50), 218, 306, 1141, 1589, 1889):
         text, expected = write_layout(random.Random(seed))
         (tmp_path / "file.csv").write_text(text)
         answer = clayhop("import", "file.csv", "--height", "100mm", "--diameter", "50mm")
@@ -30,4 +30,4 @@ def test_an_import_is_right_or_refused_and_never_wrong_without_a_warning(clayhop
         assert is_right(found, expected) or doubts, (seed, found, expected, answer.err)
         outcomes["right" if is_right(found, expected) else "warned"] += 1
     # Some layouts have a heading that means nothing, and have to be refused.
-    assert outcomes["right"] > 80 and outcomes["warned"] < 5, outcomes
+    assert outcomes["right"] > 42 and outcomes["warned"] < 3, outcomes

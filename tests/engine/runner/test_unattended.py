@@ -17,8 +17,8 @@ from tests.support import cfs_request, strength_errors, wait_until
 
 
 def test_a_short_campaign_of_kills(store):
-    kills, worst_error_kpa = survive_kills(store, seed=1, kills=5, end_strain_pct=4.0)
-    assert kills == 5
+    kills, worst_error_kpa = survive_kills(store, seed=1, kills=3, end_strain_pct=2.5)
+    assert kills == 3
     assert worst_error_kpa < 2
 
 

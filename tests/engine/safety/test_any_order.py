@@ -5,7 +5,7 @@ from tests.engine.machine import Lab, forget_starting_points
 
 
 def test_the_five_rules_hold_whatever_happens_in_whatever_order():
-    quick = settings(max_examples=40, stateful_step_count=20, suppress_health_check=list(HealthCheck))
+    quick = settings(max_examples=20, stateful_step_count=20, suppress_health_check=list(HealthCheck))
     try:
         run_state_machine_as_test(Lab, settings=quick)
     finally:

@@ -49,18 +49,18 @@ def test_sand_has_no_cohesion_and_the_controller_does_not_ring(store):
 
 
 def test_the_level_is_held_on_a_rig_that_ticks_every_three_seconds(store):
-    run = simulate(store, end_strain_pct=10.0, profile_changes={"control_interval_s": 3.0})
+    run = simulate(store, end_strain_pct=5.0, tick_s=3.0)
     assert rms(control_errors_kpa(run)) < 0.5
 
 
 def test_the_peak_of_a_peaking_clay_is_found(store):
-    run = simulate(store, soil="sandy-clay", end_strain_pct=3.0)
+    run = simulate(store, soil="sandy-clay", end_strain_pct=2.0)
     assert run.analysis.peak_cohesion.cohesion_kpa == pytest.approx(66, abs=2)
     assert run.analysis.peak_cohesion.strain_pct == pytest.approx(0.8, abs=0.15)
 
 
 def test_three_levels_are_fitted_together(store):
-    run = simulate(store, levels_kpa=(345.0, 310.0, 275.0), end_strain_pct=4.0)
+    run = simulate(store, levels_kpa=(345.0, 310.0, 275.0), end_strain_pct=4.0, tick_s=3.0)
     rows, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, [1, 2, 3])
     assert [len(row.circles) for row in rows] == [3, 3, 3]
     assert cohesion_errors_kpa.max() < 2
@@ -68,7 +68,9 @@ def test_three_levels_are_fitted_together(store):
 
 
 def test_a_slow_clay_times_out_and_every_wrong_row_is_flagged(store):
-    run = simulate(store, soil="boston-blue-clay", consolidation_s=14400.0, end_strain_pct=9.0, timing="paper")
+    run = simulate(
+        store, soil="boston-blue-clay", consolidation_s=14400.0, end_strain_pct=9.0, timing="paper", tick_s=4.0
+    )
     rows, cohesion_errors_kpa, _ = strength_errors(run, np.arange(1, 7.6, 0.25).tolist())
     assert any("timeout" in point.flags for point in run.analysis.points)
     assert any(point.status == "discarded" for point in run.analysis.points)

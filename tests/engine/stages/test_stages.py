@@ -14,6 +14,8 @@ from tests.engine.plans import ANISOTROPIC, BACK, CFS, CONSOLIDATE, EVERY_KIND, 
 from tests.support import data_of, flawed, simulate, strength_errors
 from tui._setup import RunRequest, load_plan, load_profile
 
+WAITS = ("duration_s", "step_time_s")
+
 
 def rows_of(run, stage, after=""):
     columns = run.readings()
@@ -26,20 +28,25 @@ def without_noise(values):
     return np.convolve(values, np.ones(12) / 12, "valid")
 
 
+def shortened(stage):
+    if isinstance(stage, Cfs):
+        stage = replace(stage, end_strain_pct=3.0)
+    waits_s = {name: min(getattr(stage, name), 4 * 3600.0) for name in WAITS if getattr(stage, name, None)}
+    return replace(stage, **waits_s)
+
+
 @pytest.mark.parametrize("name", sorted(set(Store().plans()) - {"cfs"}))
 def test_every_template_finishes_on_an_ordinary_rig(store, name):
-    """With long ticks and its CFS stage cut short; benchmarks.templates runs them whole."""
+    """With long ticks, and its waits and CFS stage cut short; benchmarks.templates runs them whole."""
     plan = load_plan(store, name)
-    stages = tuple(replace(each, end_strain_pct=3.0) if isinstance(each, Cfs) else each for each in plan.stages)
-    rig = replace(load_profile(store, "sim-ordinary"), control_interval_s=4.0)
+    stages = tuple(map(shortened, plan.stages))
+    rig = replace(load_profile(store, "sim-ordinary"), control_interval_s=5.0)
     run = simulate(store, RunRequest(replace(plan, stages=stages), rig, speed="max"))
     assert run.status.state == "finished"
     assert not [event.text for event in run.events if event.kind in ("warning", "notice")]
     if run.analysis.curves.span_pct:
-        for row, cohesion_error_kpa, phi_error_deg in zip(*strength_errors(run, [1.5, 2, 2.5]), strict=True):
-            # Nine days of creep add up the rig's unproved leak.
-            is_doubted = name == "ids-after-creep" and "rig_error" in row.flags
-            assert cohesion_error_kpa < 2 and (phi_error_deg < 0.5 or is_doubted)
+        _, cohesion_errors_kpa, phi_errors_deg = strength_errors(run, [1.5, 2, 2.5])
+        assert cohesion_errors_kpa.max() < 2 and phi_errors_deg.max() < 0.5
 
 
 @pytest.mark.parametrize("rig", ["serial", "manual", "interrupted", "ordinary"])
@@ -217,7 +224,7 @@ def test_the_pore_pressure_of_a_sensitive_clay_rises_on_past_the_peak(store):
     ids=["overconsolidated", "anisotropic", "aged", "creep in the middle", "slow"],
 )
 def test_treatments_raise_friction_and_leave_cohesion(store, stages):
-    (row,), _, _ = strength_errors(run_of(store, *stages), [2])
+    (row,), _, _ = strength_errors(run_of(store, *stages, tick_s=5.0), [2])
     # Untreated, the soil has 55 kPa and 8.5° here.
     assert row.phi_deg > 9.3
     assert row.cohesion_kpa == pytest.approx(55, abs=4)
