@@ -37,15 +37,16 @@ def noise_of(values: Array) -> float:
 
 
 def _slope_with_error(window: Trace) -> tuple[float, float]:
-    """dq/dε in kPa per percent, and its standard error."""
-    strain_pct = window[:, STRAIN] - window[:, STRAIN].mean()
-    spread = float(strain_pct @ strain_pct)
-    if not spread:
+    """dq/dε in kPa per percent, and its standard error.
+
+    It is the ratio of two trends in time, because a coarse gauge's jitter would flatten a fit against the strain.
+    """
+    time_s, strain_pct, deviator_kpa = (window - window.mean(axis=0))[:, [TIME, STRAIN, DEVIATOR]].T
+    if not (straining := float(time_s @ strain_pct)):
         return 0.0, math.inf
-    deviator_kpa = window[:, DEVIATOR] - window[:, DEVIATOR].mean()
-    slope = float(strain_pct @ deviator_kpa) / spread
+    slope = float(time_s @ deviator_kpa) / straining
     squares = float(((deviator_kpa - slope * strain_pct) ** 2).sum())
-    return slope, math.sqrt(squares / max(len(window) - 2, 1) / spread)
+    return slope, math.sqrt(squares / max(len(window) - 2, 1) * float(time_s @ time_s)) / abs(straining)
 
 
 def is_off_its_curve(window: Trace, before: Trace) -> bool:

@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from engine.analysis.cfs._trace import is_off_its_curve
+
+
+def stretch(random, strain_pct_per_s, slope_kpa_per_pct, jitter_pct):
+    """Two minutes of samples. A coarse volume gauge makes the strain jitter, by way of Hall's third."""
+    times_s = np.arange(0.0, 120.0, 6.0)
+    strains_pct = strain_pct_per_s * times_s
+    deviators_kpa = 200 + slope_kpa_per_pct * strains_pct + random.normal(0, 0.15, 20)
+    read_pct = strains_pct + random.normal(0, jitter_pct, 20)
+    return np.column_stack([times_s, read_pct, deviators_kpa, np.full(20, 333.0), np.zeros(20)])
+
+
+@pytest.mark.parametrize("jitter_pct", [0.0, 0.005])
+def test_reloading_is_told_from_the_curve_however_the_strain_jitters(jitter_pct):
+    random, verdicts = np.random.default_rng(0), []
+    for _ in range(200):
+        before = stretch(random, 1e-4, 2.0, jitter_pct)
+        reloading, settled = stretch(random, 6e-5, 700.0, jitter_pct), stretch(random, 1e-4, 2.0, jitter_pct)
+        verdicts.append((is_off_its_curve(reloading, before), is_off_its_curve(settled, before)))
+    reloading_share, settled_share = np.mean(verdicts, axis=0)
+    assert reloading_share == 1 and settled_share < 0.1
