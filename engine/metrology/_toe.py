@@ -14,7 +14,7 @@ _BINS_BETWEEN_FITS = 5
 _FEWEST_BINS = 4
 # A tangent is drawn through this share of the load so far, and through at least this many times the noise.
 _WINDOW_SHARE, _WINDOW_NOISES, _LEAST_WINDOW_N = 0.3, 12.0, 5.0
-_WINDOW_DIAL_STEPS = 6
+_WINDOW_STRAIN_STEPS = 6
 _STIFFENING, _YIELDING = 0.96, 1.25
 _LONGEST_TOE_PCT = 1.0
 # A cap goes on settling a little beyond the tangent, and the soil's own bend hides some of it.
@@ -51,7 +51,7 @@ class Toe(msgspec.Struct):
             self.per_bin *= 2
         return len(self.bins) % _BINS_BETWEEN_FITS == 0
 
-    def zero(self, load_noise_n: float, dial_step_pct: float) -> StrainZero:
+    def zero(self, load_noise_n: float, strain_step_pct: float) -> StrainZero:
         loads_n, strains_pct = np.reshape(self.bins, (-1, 2)).T
         is_long = bool(len(strains_pct) and strains_pct[-1] > _LONGEST_TOE_PCT)
         if len(loads_n) < _FEWEST_BINS:
@@ -61,7 +61,7 @@ class Toe(msgspec.Struct):
         starts = np.arange(len(loads_n))
         ends = np.maximum(np.searchsorted(reached_n, reached_n + window_n) + 1, starts + _FEWEST_BINS)
         reached_pct = np.maximum.accumulate(strains_pct)
-        ends = np.maximum(ends, np.searchsorted(reached_pct, reached_pct + _WINDOW_DIAL_STEPS * dial_step_pct) + 1)
+        ends = np.maximum(ends, np.searchsorted(reached_pct, reached_pct + _WINDOW_STRAIN_STEPS * strain_step_pct) + 1)
         starts, ends = starts[ends <= len(loads_n)], ends[ends <= len(loads_n)]
         if not len(starts):
             return StrainZero(is_past=is_long)
@@ -87,5 +87,5 @@ class Toe(msgspec.Struct):
         toe_pct = max(shift_pct - float(shifts_pct[0]), 0.0)
         has_turned = bool(softness[-1] > _YIELDING * softness[steepest])
         is_stiffening = bool(softness[-1] < _STIFFENING * softness[0]) and not has_turned
-        doubt_pct = math.hypot(_MISSED_SHARE * toe_pct, dial_step_pct / 2, 0.3 * abs(float(shifts_pct[0])))
+        doubt_pct = math.hypot(_MISSED_SHARE * toe_pct, strain_step_pct / 2, 0.3 * abs(float(shifts_pct[0])))
         return StrainZero(shift_pct, doubt_pct, is_stiffening, has_turned or is_long)

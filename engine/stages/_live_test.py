@@ -39,6 +39,7 @@ class Conditions(Geometry, kw_only=True):
 
     set_points: SetPoints
     greatest_stress_kpa: float = 0.0
+    docking_load_n: float = 0.0
     points_taken: int = 0
     half_time_s: float | None = None
     t50_s: float | None = None

@@ -10,6 +10,8 @@ from store.runs._stage_events import StrainZeroed
 
 # A specimen that already carries this many seating loads, and this stress, has bedded in before shear.
 _BEDDED_SEATING_LOADS, _BEDDED_KPA = 5.0, 15.0
+# A docking that overshoots beds nothing in.
+_BEDDED_DOCKING_LOADS = 2.0
 
 
 class BeddingState(msgspec.Struct):
@@ -24,7 +26,9 @@ class Bedding:
     def begin(self, reading: Reading) -> None:
         test = self._test
         bedded_n = max(
-            _BEDDED_SEATING_LOADS * test.plan.seating.load_n, _BEDDED_KPA * test.conditions.shape.area_mm2 / 1000
+            _BEDDED_DOCKING_LOADS * test.conditions.docking_load_n,
+            _BEDDED_SEATING_LOADS * test.plan.seating.load_n,
+            _BEDDED_KPA * test.conditions.shape.area_mm2 / 1000,
         )
         if reading.load_n < bedded_n and not test.set_points.hanger_set_n:
             self._state.toe = Toe(bins=[(reading.load_n, 0.0)])
@@ -39,8 +43,12 @@ class Bedding:
                 self.end(reading)
 
     def _zero(self, toe: Toe) -> StrainZero:
-        sensors, height_mm = self._test.rig.sensors, self._test.conditions.shape.height_mm
-        return toe.zero(sensors.load.noise, sensors.displacement.resolution / height_mm * 100)
+        test = self._test
+        sensors, shape, reducer = test.rig.sensors, test.conditions.shape, test.reduction.reducer
+        strain_step = sensors.displacement.resolution / shape.height_mm
+        if reducer and test.profile.has_volume:
+            strain_step = max(strain_step, reducer.volume_share * sensors.volume.resolution / shape.volume_mm3)
+        return toe.zero(sensors.load.noise, strain_step * 100)
 
     def end(self, reading: Reading) -> None:
         """With the curve as it is so far. An amended contact has the last word."""

@@ -54,7 +54,7 @@ class Piston:
         if not self._docking.step(reading, step_s):
             return False
         self._frame.run(0.0)
-        state.docking.phase = ""
+        state.docking.phase, conditions.docking_load_n = "", reading.load_n
         test.take_datum("docked", reading)
         self._log_tare(reading)
         test.log(reading.time_s, Docked(), f"Piston docked at {reading.displacement_mm:.3f} mm.")

@@ -115,3 +115,14 @@ def test_a_piston_that_finds_no_specimen_is_a_named_fault_and_may_search_on(stor
     assert "has not found the specimen" in driver.sequencer.fault
     assert driver.command("resume")
     assert driver.finish().readings()["displacement_mm"][-1] == pytest.approx(7, abs=0.05)
+
+
+def test_a_docking_that_overshoots_is_not_taken_for_a_specimen_that_has_bedded_in(store):
+    rig = flawed(store, piston_gap_mm=0.08)
+    driver = Driver(store, request_for(store, BRIEF, {**UNDRAINED, "rate": "0.02 mm/min"}, rig=rig, tick_s=5.0))
+    specimen = driver.runner._rig._specimen
+    driver.run_until(lambda: driver.sequencer.test.conditions.is_docked)
+    assert specimen.load_n > 15
+    docked_pct = specimen._state.strain * 100
+    (zero,) = data_of(driver.finish(), "strain_zeroed")
+    assert -docked_pct < zero["shift_pct"] < -0.01
