@@ -6,14 +6,14 @@ A case is an example's name, with a regulator's hysteresis in kPa after a colon 
 import os
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from store._catalog import Store
-from tests.engine.plans import CFS, CONSOLIDATE, plan_of
 from tests.rig.emulators.in_process import drive, emulated
-from tests.support import control_errors_kpa, strength_errors
+from tests.support import cfs_request, control_errors_kpa, strength_errors
 
 CASES = ("digitshow", "labjack", "regulators", "vendor-log", "labjack:10")
 SEEDS = int(os.environ.get("SEEDS", "2"))
@@ -22,10 +22,10 @@ STRAINS_PCT = np.arange(0.75, 10.01, 0.25).tolist()
 
 def errors_of(case, seed):
     example, _, hysteresis = case.partition(":")
-    plan = plan_of(CONSOLIDATE | {"duration": "4 h"}, CFS | {"end_strain": "11 %"})
     with tempfile.TemporaryDirectory() as folder:
         os.environ["CLAYHOP_RIG_CLAIMS"] = f"{folder}/claims"
         store = Store(Path(folder, "runs"))
+        plan = cfs_request(store, consolidation_s=14400.0, end_strain_pct=11.0).plan
         with emulated(store, Path(folder, "rig"), example, seed=seed) as rig:
             if hysteresis:
                 rig.cell_regulator.hysteresis_kpa = rig.back_regulator.hysteresis_kpa = float(hysteresis)
@@ -37,6 +37,7 @@ def errors_of(case, seed):
 
 if __name__ == "__main__":
     print("| rig | c | φ | σ1′ RMS, kPa | rows flagged |")
-    for case in sys.argv[1:] or CASES:
-        worst = np.max([errors_of(case, seed) for seed in range(1, SEEDS + 1)], axis=0)
-        print("| {} | {:.2f} | {:.2f} | {:.2f} | {:.0%} |".format(case, *worst), flush=True)
+    with ProcessPoolExecutor() as pool:
+        for case in sys.argv[1:] or CASES:
+            worst = np.max(list(pool.map(errors_of, [case] * SEEDS, range(1, SEEDS + 1))), axis=0)
+            print("| {} | {:.2f} | {:.2f} | {:.2f} | {:.0%} |".format(case, *worst), flush=True)
