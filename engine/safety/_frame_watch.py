@@ -17,7 +17,7 @@ _LOAD_PATIENCE_S = 300.0
 
 class FrameWatch:
     def __init__(self, profile: RigProfile, known: RigBehaviour) -> None:
-        self._profile, self._known = profile, known
+        self._profile, self._known, self._is_typed = profile, known, profile.waits_for_typing
         self._from_mm: float | None = None
         self._commanded_mm = self._tick_mm = 0.0
         # The direction in which the gears were last seen to be engaged; zero once they may have come apart.
@@ -33,7 +33,7 @@ class FrameWatch:
             self._engaged = 0.0
 
     def check_travel(self, reading: Reading, set_points: SetPoints) -> str:
-        is_unwatched = set_points.winding or (self._profile.waits_for_typing and not set_points.frame_set_mm_per_s)
+        is_unwatched = set_points.winding or (self._is_typed and not set_points.frame_set_mm_per_s)
         if self._from_mm is None or is_unwatched:
             self._from_mm, self._commanded_mm, self._engaged = reading.displacement_mm, 0.0, 0.0
             return ""
