@@ -1,4 +1,4 @@
-"""Where a new run starts from, on a rig that may still hold the pressures of the last."""
+"""How a run leaves its rig, and where a new one starts from, on a rig that may still hold those pressures."""
 
 from engine.stages.control._pressures import SEATING_STRESS_KPA
 from store.plans._plan import Confine, Plan, TakeDown
@@ -15,6 +15,12 @@ def is_under_pressure(cell_kpa: float, back_kpa: float) -> bool:
 
 def describe_found(cell_kpa: float, back_kpa: float) -> str:
     return f"Found {cell_kpa:z.1f} kPa in the cell and {back_kpa:z.1f} kPa of back pressure"
+
+
+def describe_standstill(profile: RigProfile | None) -> str:
+    if profile and profile.is_manual("frame"):
+        return "stop the frame by hand, and leave the pressures as they are"
+    return "the frame is stopped and the pressures are held"
 
 
 def starting_pressures_kpa(plan: Plan, profile: RigProfile, found: Reading) -> tuple[float, float]:

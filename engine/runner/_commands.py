@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from engine.plans._changes import describe_changes, edited_plan, extended_plan
 from engine.plans._check import check_plan
+from engine.plans._start import describe_standstill
 from engine.reduction._shape import ImpossibleShapeError
 from engine.runner._sequencer import Sequencer
 from engine.stages._live_test import StuckError
@@ -68,12 +69,12 @@ class CommandHandler:
                 return self._correct(command.values)
             case "pause":
                 sequencer.halt("paused")
-                return "Paused: the frame is stopped and the pressures are held."
+                return f"Paused: {describe_standstill(sequencer.test.profile)}."
             case "stop":
                 sequencer.end_stage()
                 sequencer.halt("stopped")
                 sequencer.end_reason = f"Stopped by {command.user}."
-                return "Stopped: the frame is stopped and the pressures are held."
+                return f"Stopped: {describe_standstill(sequencer.test.profile)}."
             case "resume":
                 return self._resume(cannot_resume)
             case "refill":

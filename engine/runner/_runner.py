@@ -6,6 +6,7 @@ import time
 import traceback
 
 from engine.plans._check import check_plan
+from engine.plans._start import describe_standstill
 from engine.runner._alarms import Alarms
 from engine.runner._amending import AmendmentWatch
 from engine.runner._commands import CommandHandler
@@ -174,7 +175,7 @@ class Runner:
                 if not self._rig.problems:
                     sequencer.senses.counters.frame_has_stopped()
             if sequencer.is_live:
-                text = f"Interrupted by {self.leave_because}: the frame is stopped and the pressures are held."
+                text = f"Interrupted by {self.leave_because}: {describe_standstill(self._profile)}."
                 sequencer.test.log(sequencer.time_s, Interrupted(), text)
             self._commit()
             if sequencer.state == "finished" or sequencer.state == "stopped":

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from engine.metrology._observer import Activity
-from engine.plans._start import describe_found, starting_pressures_kpa
+from engine.plans._start import describe_found, describe_standstill, starting_pressures_kpa
 from engine.reduction._corrections import is_cfs_shear
 from engine.reduction._shape import ImpossibleShapeError, Shape
 from engine.runner._checkpoint import Checkpoint
@@ -385,9 +385,7 @@ class Sequencer:
         if is_down:
             self.end_reason = f"{TAKEN_DOWN} by {self.cut_short_by or 'the plan'}."
         text = (
-            "Taken down: the cell can be opened."
-            if is_down
-            else "Finished: the frame is stopped and the pressures are held."
+            "Taken down: the cell can be opened." if is_down else f"Finished: {describe_standstill(self.test.profile)}."
         )
         if is_down and self.test.profile.drain_is_always_open and wanted.back_set_kpa:
             text = "Taken down as far as the fixed back pressure allows. Shut that off by hand, then vent the cell."

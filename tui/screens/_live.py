@@ -10,6 +10,7 @@ from textual.containers import VerticalGroup
 from textual.widget import Widget
 
 from engine.plans._changes import extended_plan, review_of_change, review_of_skip
+from engine.plans._start import describe_standstill
 from engine.runner._launch import resume_run, stop_run
 from engine.safety._typed_readings import doubts_about_entry
 from store._errors import ClayhopError
@@ -98,7 +99,7 @@ v        review: leave points out, choose strains, export
                 f"{run.status.state.upper()}, with the pressures held. Press w to take the specimen down, v to review."
             )
         return {
-            "paused": "PAUSED: the frame is stopped and the pressures are held. Press r to resume.",
+            "paused": f"PAUSED: {describe_standstill(run.manifest.rig)}. Press r to resume.",
             "finished": "FINISHED. Press v to review, export and fill in the closing form.",
             "stopped": "STOPPED. Press v to review and export.",
         }.get(run.status.state, "")

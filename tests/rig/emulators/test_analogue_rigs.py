@@ -216,6 +216,16 @@ def test_jogging_and_a_pressure_between_runs(clayhop, emulate):
     assert rig.board.millivolts[0] == pytest.approx(30, abs=2.5)  # one step of a 12-bit converter
 
 
+@pytest.mark.parametrize("action", ["pause", "stop", "skip"])
+def test_a_frame_that_clayhop_cannot_stop_is_never_said_to_be_stopped(store, emulate, action):
+    driver = drive(store, emulate(example="vendor-log"), plan_of(CONSOLIDATE))
+    driver.run_for(60)
+    assert driver.obey(action)
+    driver.interrupt()
+    texts = " ".join(event.text for event in driver.results.events)
+    assert "frame is stopped" not in texts and "stop the frame by hand" in texts
+
+
 def test_a_vendors_log_that_stops_or_starts_anew(store, emulate):
     rig = emulate(example="vendor-log")
     driver = in_shear(store, rig)
