@@ -9,6 +9,7 @@ from tests.support import cfs_request
 from tests.tui.screens import has_braille, sees
 from tui._app import ClayhopApp
 from tui.charts._geometry import Series, round_axis, thin_line, visible_pieces
+from tui.widgets._row_list import RowList
 
 SMALL, LARGE = (80, 24), (140, 45)
 
@@ -97,6 +98,14 @@ async def type_into(pilot, name, text):
     while pilot.app.focused.name != name:
         await pilot.press("tab")
     await pilot.press(*text)
+
+
+async def test_every_templates_purpose_fits_a_small_screen(store):
+    async with ClayhopApp(store).run_test(size=SMALL) as pilot:
+        await sees(pilot, "h13")
+        await pilot.press("n")
+        await sees(pilot, "Routine tests")
+        assert pilot.app.screen.query_one(RowList).max_scroll_x == 0
 
 
 async def test_a_new_run_is_checked_as_it_is_typed_confirmed_and_started(store):
