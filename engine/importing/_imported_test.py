@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.analysis._kind_of_test import DrainageVerdict, judge_drainage, wander
+from engine.analysis._plausibility import doubts_about
 from engine.analysis._reduced_test import Shear
 from engine.analysis.cfs._trace import Array, noise_of
-from engine.importing._plausibility import disagreements, doubts_about
+from engine.importing._disagreements import disagreements
 from engine.importing._points import Layout, found_points, given_points, is_table
 from engine.importing._section import Section
 from engine.importing._signs import match_directions

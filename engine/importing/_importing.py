@@ -12,8 +12,8 @@ from typing import Self
 from msgspec.structs import replace
 
 from engine.analysis._formulas import obliquity_deg
+from engine.analysis._plausibility import doubts_about
 from engine.importing._imported_test import ImportedTest
-from engine.importing._plausibility import doubts_about
 from engine.importing._rows import shear_of, split_specimens
 from engine.importing._section import MissingError, Section
 from engine.importing._signs import negate_as_told, undo_tension_positive

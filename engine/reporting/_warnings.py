@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from engine.analysis._plausibility import doubts_about
 from engine.analysis._reduced_test import Shear
 from engine.analysis._shear_rate import fastest_strain_rate_pct_per_s, half_times_to
 from engine.analysis.cfs._table import FLAG_MEANINGS
@@ -27,16 +28,21 @@ _GAP_ROWS, _LEAST_GAP_S = 50, 600.0
 _QUIET_FLAGS = ("interpolated", "outside", "fewer_levels")
 
 
+def _is_amended_import(run: RunResults) -> bool:
+    return bool(run.manifest.imported and run.amendments)
+
+
 def _logged(run: RunResults) -> Iterator[str]:
     """A loose cable must not bury the rest."""
     counts: collections.Counter[str] = collections.Counter()
+    opening = "At the import, before it was amended: " if _is_amended_import(run) else ""
     for event in run.events:
         if isinstance(event.fact, ImportNote) and event.text.startswith("Warning: "):
-            yield event.text.removeprefix("Warning: ")
+            yield opening + event.text.removeprefix("Warning: ")
         elif event.fact.is_warning:
             counts[event.kind] += 1
             if counts[event.kind] <= _MOST_OF_A_KIND or isinstance(event.fact, Warned):
-                yield f"At {format_duration(event.time_s)}: {event.text}" if event.time_s else event.text
+                yield f"At {format_duration(event.time_s)}: {event.text}" if event.time_s else opening + event.text
     for kind, count in counts.items():
         if count > _MOST_OF_A_KIND and kind != "warning":
             yield f"The event log has {count - _MOST_OF_A_KIND} more of the kind '{kind.replace('_', ' ')}'."
@@ -89,6 +95,8 @@ def _of_shear(run: RunResults, shear: Shear, number: int, options: Options | Non
     if options:
         yield from shear.failure(options.criterion, options.strain_pct).warnings
         yield from shear.doubts_about_stiffness()
+    if _is_amended_import(run):
+        yield from doubts_about(shear)
     yield from _of_rate(run, shear)
     taken_kpa = sum(float(values[failure.row]) for values in carried_kpa(run, shear, number))
     if abs(taken_kpa) > _LARGE_SHARE * abs(failure.deviator_kpa):

@@ -225,3 +225,17 @@ async def test_the_form_shows_the_results_before_and_after(store, tmp_path):
         await sees(pilot, "Undo this amendment?")
         await pilot.press("y")
         await sees(pilot, "amendment(s)", gone=True)
+
+
+def test_an_amended_import_is_judged_afresh(clayhop, tmp_path):
+    rows = (f"{step / 10},{300 * step / (step + 10):.2f},100" for step in range(100))
+    (tmp_path / "log.csv").write_text("\n".join(["displacement (mm),load (N),sigma3' (kPa)", *rows]))
+    run = clayhop("import", "log.csv", "--height", "76mm", "--diameter", "12mm").folder
+
+    def doubts(diameter):
+        assert clayhop("amend", run, f"specimen.diameter={diameter}", "--why", "misread").code == 0
+        return [text for text in clayhop("summary", run, "--json").json["warnings"] if "friction angle" in text]
+
+    (stale,) = doubts("38mm")
+    assert stale.startswith("At the import, before it was amended: ")
+    assert doubts("120mm")[0].startswith("The peak gives a friction angle of 5.")
