@@ -41,7 +41,8 @@ def encode_blocks(blocks: Iterable[Mapping[str, Any]]) -> Iterator[bytes]:
         rows = np.column_stack([columns[name] for name in names]).round(_DECIMALS) + 0.0
         text = np.frombuffer(bytearray(msgspec.json.encode(rows.ravel().tolist())), np.uint8)[1:]
         text[np.flatnonzero(text == ord(","))[len(names) - 1 :: len(names)]] = text[-1] = ord("\n")
-        yield text.tobytes().replace(b"null", b"nan") if len(rows) else b""
+        written = text.tobytes() if len(rows) else b""
+        yield written if np.isfinite(rows).all() else written.replace(b"null", b"nan")
 
 
 def encode_row(row: Sequence[float]) -> bytes:

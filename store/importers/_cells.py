@@ -1,6 +1,5 @@
 """Turns a sheet's lines into numbers, a block at a time."""
 
-import contextlib
 import math
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,6 +9,7 @@ import numpy as np
 from store._errors import ClayhopError
 from store.importers._headings import Splitter, keys_and_values
 from store.importers._numbers import Mark, is_blank, is_number, parse_number
+from store.importers._plain_rows import read_plain_rows
 from store.importers._spool import Block
 from store.importers._times import Clock
 
@@ -61,26 +61,20 @@ class Cells:
             return None
         if separator != " " and not self._has_even_rows(lines, text):
             return None
-        plain = lines
         if "," in self._marks.values():
             if separator == "," or ("." in text and not self.timed):
                 return None
-            plain = text.replace(",", ".").split("\n")
-        with contextlib.suppress(ValueError):
-            used = None if separator == " " else list(self._marks)
-            values = np.loadtxt(
-                plain, delimiter=separator.strip(" ") or None, comments=None, quotechar='"', ndmin=2, usecols=used
-            )
-            is_whole = values.shape == (len(lines), len(used or self._headings)) and not np.isinf(values).any()
-            if is_whole:
-                block = np.empty((len(lines), self.width))
-                block[:, 1] = np.arange(first_number, first_number + len(lines))
-                block[:, 2 : 2 + len(self._marks)] = values if used else values[:, list(self._marks)]
-                if self.texts or self.timed:
-                    rows = enumerate(map(self._split, lines), first_number)
-                    block[:, 2 + len(self._marks) :] = [self._others(row, number) for number, row in rows]
-                return block
-        return None
+            text = text.replace(",", ".")
+        values = read_plain_rows(text, separator, len(self._headings), list(self._marks))
+        if values is None or len(values) != len(lines):
+            return None
+        block = np.empty((len(lines), self.width))
+        block[:, 1] = np.arange(first_number, first_number + len(lines))
+        block[:, 2 : 2 + len(self._marks)] = values
+        if self.texts or self.timed:
+            rows = enumerate(map(self._split, lines), first_number)
+            block[:, 2 + len(self._marks) :] = [self._others(row, number) for number, row in rows]
+        return block
 
     def _has_even_rows(self, lines: list[str], text: str) -> bool:
         each = lines[0].count(self._separator)
