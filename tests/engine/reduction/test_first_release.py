@@ -31,6 +31,10 @@ def logged_columns(path):
     return rows.columns()
 
 
+def numbers_in(row):
+    return {key: float(cell) if cell[-1:].isdigit() else cell for key, cell in row.items()}
+
+
 @pytest.mark.parametrize("path", FOLDERS, ids=lambda path: path.name)
 def test_what_is_derived_is_what_was_logged(path):
     run, logged, events = (
@@ -61,7 +65,11 @@ def test_the_summary_and_the_table_are_the_same(clayhop, name):
     for key, value in was["summary"].items():
         assert set(now[key]) >= set(value) if key == "warnings" else now[key] == pytest.approx(value, abs=1e-3)
     if "table" in was:
-        assert clayhop("table", RELEASED / name, "--csv", "--strains", "0.5,0.75,1,1.25").rows == was["table"]
+        rows = clayhop("table", RELEASED / name, "--csv", "--strains", "0.5,0.75,1,1.25").rows
+        for row, old_row in zip(rows, was["table"], strict=True):
+            assert list(row) == list(old_row)
+            # The sixth decimal of a fit differs from one processor to another, in that release too.
+            assert numbers_in(row) == pytest.approx(numbers_in(old_row), abs=2e-6)
 
 
 def test_an_old_drained_test_now_has_the_strain_that_it_was_given(clayhop):

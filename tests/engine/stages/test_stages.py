@@ -1,4 +1,6 @@
+import multiprocessing
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -230,7 +232,9 @@ def test_treatments_raise_friction_and_leave_cohesion(store, stages):
     assert row.cohesion_kpa == pytest.approx(55, abs=4)
 
 
-def test_five_weeks_of_ageing_run_in_flat_memory(store):
+def age_five_weeks(root):
+    """The bytes gained in eight of its days, and its last state."""
+    store = Store(root)
     driver = Driver(store, request_for(store, CONSOLIDATE, {"kind": "age", "duration": "5 weeks"}))
     driver.run_for(24 * 86400)
     tracemalloc.start()
@@ -240,8 +244,15 @@ def test_five_weeks_of_ageing_run_in_flat_memory(store):
         driver.runner._commit()
         held_bytes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held_bytes[1] - held_bytes[0] < 30_000
-    assert driver.finish().status.state == "finished"
+    return held_bytes[1] - held_bytes[0], driver.finish().status.state
+
+
+def test_five_weeks_of_ageing_run_in_flat_memory(store):
+    # tracemalloc counts the whole process, so this one has run no other test.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        gained_bytes, state = fresh.submit(age_five_weeks, store.root).result()
+    assert gained_bytes < 30_000
+    assert state == "finished"
 
 
 def test_stages_are_skipped_extended_and_edited_and_it_is_logged(store):
