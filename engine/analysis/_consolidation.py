@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 from scipy.special import jn_zeros
 
-from engine.analysis.cfs._trace import Array
 from engine.reduction._shape import Shape
 from store.plans._plan import Drains
+from store.runs._arrays import Array
 
 _FEWEST_READINGS = 8
 # A record shorter than this many half-times cannot tell primary consolidation from secondary.

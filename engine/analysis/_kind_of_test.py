@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analysis.cfs._trace import Array, noise_of
+from engine.analysis._noise import noise_of
 from store.plans._plan import Drainage
+from store.runs._arrays import Array
 
 # A stress is steady while it stays within this share of the change in q.
 _STEADY_SHARE = 0.05

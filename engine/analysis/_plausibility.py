@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.analysis._formulas import obliquity_deg
+from engine.analysis._noise import noise_of
 from engine.analysis._reduced_test import Shear
-from engine.analysis.cfs._trace import noise_of
 
 _USUAL_PHI_DEG, _USUAL_A = (12.0, 55.0), (-1.5, 3.0)
 _USUAL_SIGMA3_KPA = (1.0, 20_000.0)

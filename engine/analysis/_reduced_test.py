@@ -9,10 +9,11 @@ from typing import Literal
 import numpy as np
 
 from engine.analysis._kind_of_test import is_cyclic
+from engine.analysis._noise import noise_of
 from engine.analysis.cfs._curves import Curves
 from engine.analysis.cfs._table import StrengthRow
-from engine.analysis.cfs._trace import Array, noise_of
 from store._errors import ClayhopError
+from store.runs._arrays import Array
 from store.runs._closing import Closing
 from store.runs._events import Event, EventOf, OneFact, of_kind
 from store.runs._points import Point

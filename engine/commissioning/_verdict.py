@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.analysis.cfs._rig_error import rig_error
-from engine.analysis.cfs._trace import Array
 from engine.metrology._behaviour import RigBehaviour
 from engine.metrology._doubts import Moment, causes_of_doubt
 from store._columns import CHANNEL_UNITS, CHANNELS
 from store.profiles._profile import RigProfile
 from store.profiles._proof import Proof, PumpProof, SensorProof
+from store.runs._arrays import Array
 
 # Test H-13 of the 1960 paper at 3 % strain, and how c and φ change there for a percent of strain.
 _H13 = Moment(8 * 3600.0, 8 * 3600.0, 170.0, 0.0, 78.0, 990.0, 1 / 3, 0.0)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.analysis._kind_of_test import DrainageVerdict, judge_drainage, wander
+from engine.analysis._noise import noise_of
 from engine.analysis._plausibility import doubts_about
 from engine.analysis._reduced_test import Shear
-from engine.analysis.cfs._trace import Array, noise_of
 from engine.importing._disagreements import disagreements
 from engine.importing._points import Layout, found_points, given_points, is_table
 from engine.importing._section import Section
@@ -23,7 +23,7 @@ from store._errors import ClayhopError
 from store._saved_mapping import SavedMapping
 from store.importers._tables import Values
 from store.plans._plan import Drainage, Specimen
-from store.runs._arrays import Columns
+from store.runs._arrays import Array, Columns
 from store.runs._description import Description, ImportCorrections
 from store.runs._events import Event
 from store.runs._manifest import FILE_QUANTITIES

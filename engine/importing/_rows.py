@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from engine.analysis._kind_of_test import wander
-from engine.analysis.cfs._trace import Array
 from engine.importing._section import Formula, Section
 from store._errors import ClayhopError
 from store._saved_mapping import SavedMapping
+from store.runs._arrays import Array
 
 _FEWEST_ROWS = 3
 _LEAST_MOVEMENT = 0.3

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from engine.analysis.cfs._trace import Array
 from store._errors import ClayhopError
 from store._units import LENGTH, PRESSURE, parse_quantity
 from store.importers._mapping import describe_columns
 from store.importers._tables import FileTable, Values
 from store.importers._vocabulary import Vocabulary, split_heading
+from store.runs._arrays import Array
 
 Formula = Callable[[Values], Array]
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from engine.analysis.cfs._trace import Array
 from engine.importing._section import Section
 from store._errors import ClayhopError
 from store._saved_mapping import SavedMapping
 from store.importers._mapping import check_role
+from store.runs._arrays import Array
 
 _NORMAL_STRESSES = ("cell", "axial_stress", "sigma1_eff", "sigma3_eff", "p_eff", "p", "s_eff", "s")
 _LEAST_PRESSURE_KPA = 20.0

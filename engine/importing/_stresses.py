@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.analysis._kind_of_test import wander
-from engine.analysis.cfs._trace import Array
 from engine.importing._section import Formula, Section
 from store._errors import ClayhopError
 from store._units import PRESSURE
 from store.importers._vocabulary import split_heading
+from store.runs._arrays import Array
 
 # Each of these is σ3 and this share of q.
 SHARES_OF_Q = {"sigma3_eff": 0.0, "sigma1_eff": 1.0, "p_eff": 1 / 3, "s_eff": 0.5}

@@ -3,9 +3,9 @@
 import numpy as np
 
 from engine.analysis._kind_of_test import wander
-from engine.analysis.cfs._trace import Array
 from engine.importing._section import Section
 from store.plans._plan import Specimen
+from store.runs._arrays import Array
 
 # Slopes of volume strain against axial strain that differ by less than this show nothing.
 _TELLING_SLOPE = 0.04

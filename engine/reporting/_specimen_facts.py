@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from engine.analysis._reduced_test import Failure, Shear
-from engine.analysis.cfs._trace import Array
 from engine.analysis.findings._finding import Options
 from engine.reduction._shape import Shape
 from engine.reporting._results import RunResults
+from store.runs._arrays import Array
 from store.runs._events import of_kind
 from store.runs._stage_events import BChecked, Consolidated, DrainageOpened, ShearStarted, Sized, StageEnded
 

@@ -3,5 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Columns = dict[str, NDArray[np.float64]]
+Array = NDArray[np.float64]
+Columns = dict[str, Array]
 Row = dict[str, float]

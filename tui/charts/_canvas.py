@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from tui.charts._geometry import Array, Axis, Series, joined, thin_line, thin_path
+from store.runs._arrays import Array
+from tui.charts._geometry import Axis, Series, joined, thin_line, thin_path
 from tui.charts._line import Line
 
 LABEL_CELLS = 7

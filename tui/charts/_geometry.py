@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from store.runs._arrays import Array
+
 LIMIT_COLOUR = "bright_black"
 
 

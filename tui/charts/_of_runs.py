@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from store._units import StressUnit
+from store.runs._arrays import Array
 from store.runs._points import Point, curve_name
 from store.runs._stage_events import Hopped, ShearStarted
 from tui._snapshot import Snapshot
-from tui.charts._geometry import LIMIT_COLOUR, Array, ChartSpec, Series
+from tui.charts._geometry import LIMIT_COLOUR, ChartSpec, Series
 
 _CURVE_COLOURS = ("bright_cyan", "bright_yellow", "bright_green", "bright_magenta")
 _TRACE_COLOUR = "white"

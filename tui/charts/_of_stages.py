@@ -7,11 +7,11 @@ import numpy as np
 
 from engine.analysis._kind_of_test import wander
 from store._units import StressUnit
-from store.runs._arrays import Columns
+from store.runs._arrays import Array, Columns
 from store.runs._events import Event, Fact, facts_of, of_kind
 from store.runs._stage_events import BChecked, Consolidated, DrainageOpened, HoldStarted, RateStep, StageStarted
 from tui._snapshot import Snapshot
-from tui.charts._geometry import Array, ChartSpec, Series
+from tui.charts._geometry import ChartSpec, Series
 
 _COLOUR = "bright_cyan"
 

@@ -12,7 +12,8 @@ from engine.analysis.cfs._lag_fit import LagFit
 from engine.analysis.cfs._rig_error import RigDoubts
 from engine.analysis.cfs._smoothing import JointCurves
 from engine.analysis.cfs._strength import Circle, fit_line
-from engine.analysis.cfs._trace import Array, log_strain
+from engine.analysis.cfs._trace import log_strain
+from store.runs._arrays import Array
 from store.runs._points import Point
 
 _SAME_STRAIN_PCT = 1e-9

@@ -5,7 +5,8 @@ import math
 import msgspec
 import numpy as np
 
-from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, TIME, Array, Trace
+from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, TIME, Trace
+from store.runs._arrays import Array
 
 CYLINDER = 2.0
 USUAL_SKEMPTON_A = 0.5

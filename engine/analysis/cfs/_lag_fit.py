@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.analysis._noise import noise_of
 from engine.analysis.cfs._drainage import (
     CYLINDER,
     TIME_CONSTANTS_PER_HALF_TIME,
@@ -21,19 +22,9 @@ from engine.analysis.cfs._drainage import (
     slowest_time_constant_s,
     steered_lag,
 )
-from engine.analysis.cfs._trace import (
-    DEVIATOR,
-    SIGMA1,
-    STRAIN,
-    TIME,
-    Array,
-    Trace,
-    averaged,
-    log_strain,
-    matern,
-    noise_of,
-)
+from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, STRAIN, TIME, Trace, averaged, log_strain, matern
 from engine.analysis.cfs._trace_bins import TraceBins
+from store.runs._arrays import Array
 
 _KNOT_SPACING = 0.15
 _A_SIZE, _B_SIZE = 1.0, 1.0  # to start from; a is in shares of the largest q

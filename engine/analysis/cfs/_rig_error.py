@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.analysis.cfs._trace import Array
+from store.runs._arrays import Array
 from store.runs._points import Point
 
 

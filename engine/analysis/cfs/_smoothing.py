@@ -15,7 +15,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
-from engine.analysis.cfs._trace import Array, log_strain, matern
+from engine.analysis.cfs._trace import log_strain, matern
+from store.runs._arrays import Array
 
 # Sizes are shares of the largest q. The likeliest of each is chosen from the points themselves.
 _SHAPE_SIZES = np.geomspace(1e-3, 10, 13)

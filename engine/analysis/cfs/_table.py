@@ -9,7 +9,7 @@ import numpy as np
 from engine.analysis.cfs._curves import Z_95, Curves, Section
 from engine.analysis.cfs._rig_error import rig_error
 from engine.analysis.cfs._strength import Circle, fit_line
-from engine.analysis.cfs._trace import Array
+from store.runs._arrays import Array
 
 FLAG_MEANINGS = {
     "unsettled": "a point was taken before q had settled: c reads too high and φ too low",

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from store.runs._arrays import Array
+
 # One row for each sample, with these columns.
 Trace = Array
 Sample = tuple[float, float, float, float, float]
@@ -29,11 +29,6 @@ def matern(first: Array, second: Array) -> Array:
     """How alike a smooth curve is at each pair of places on that scale (Matérn, 5/2)."""
     distance = np.sqrt(5) * np.abs(first[:, None] - second[None, :]) / _BEND_LENGTH
     return np.asarray((1 + distance + distance**2 / 3) * np.exp(-distance))
-
-
-def noise_of(values: Array) -> float:
-    """The standard deviation of the scatter in a smooth record, undisturbed by its jumps."""
-    return float(1.4826 * np.median(np.abs(np.diff(values, 2))) / np.sqrt(6)) if len(values) > 2 else 0.0
 
 
 def _slope_with_error(window: Trace) -> tuple[float, float]:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, STRAIN, TIME, Array, Trace, log_strain
+from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, STRAIN, TIME, Trace, log_strain
+from store.runs._arrays import Array
 
 _BINS_IN_A_VISIT = 12
 _WIDEST_BIN = 0.04  # in log strain

@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.signal import find_peaks
 
+from engine.analysis._noise import noise_of
 from engine.analysis.cfs._hop import Hop, find_hop
-from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, STRAIN, TIME, Array, Trace, averaged, noise_of
+from engine.analysis.cfs._trace import DEVIATOR, SIGMA1, STRAIN, TIME, Trace, averaged
+from store.runs._arrays import Array
 
 # Levels closer than this share of the stress are one level that wandered.
 _CLOSEST_LEVELS = 0.025

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from engine.analysis._formulas import USUAL_BETA
 from engine.analysis._reduced_test import Criterion
-from engine.analysis.cfs._trace import Array
 from store._schema import NotNegative, Positive, Table
+from store.runs._arrays import Array
 
 Value = float | int | str | None
 

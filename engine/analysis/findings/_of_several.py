@@ -10,10 +10,10 @@ from engine.analysis import _formulas as formulas
 from engine.analysis._reduced_test import ReducedTest
 from engine.analysis.cfs._curves import draw_curves
 from engine.analysis.cfs._table import dense_table, peak_cohesion, strength_table
-from engine.analysis.cfs._trace import Array
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
 from engine.analysis.findings._of_cfs import flag_warnings, limits_of, strength_plots, strength_rows, zero_strain
 from store._errors import ClayhopError
+from store.runs._arrays import Array
 from store.runs._stage_events import HoldEnded
 
 _QUANTITIES = {"q": "deviator_kpa", "c": "cohesion_kpa", "phi": "phi_deg", "i": "i_kpa", "d": "d_tan_phi"}

@@ -12,11 +12,11 @@ from engine.analysis._formulas import (
     tangent_cohesion_kpa,
 )
 from engine.analysis._reduced_test import Failure, ReducedTest, Shear
-from engine.analysis.cfs._trace import Array
 from engine.analysis.findings._calculators import odenstad_finding
 from engine.analysis.findings._finding import Finding, Options, Plot, Value, line, mohr_circle, tangent
 from store._errors import ClayhopError
 from store._units import PRESSURE
+from store.runs._arrays import Array
 from store.runs._events import facts_of
 from store.runs._stage_events import HoldStarted, RateStep, StageEnded
 

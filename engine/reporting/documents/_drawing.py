@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image, ImageOps
 
-from engine.analysis.cfs._trace import Array
 from engine.reporting.documents._parts import Chart, Curve
 from store._errors import ClayhopError
+from store.runs._arrays import Array
 
 WIDTH_IN, ROW_HEIGHT_IN = 7.0, 2.55
 _DOTS_PER_INCH, _LOGO_DOTS = 190, (900, 300)

@@ -8,12 +8,12 @@ import numpy as np
 
 from engine.analysis._formulas import obliquity_deg
 from engine.analysis._reduced_test import Shear
-from engine.analysis.cfs._trace import Array
 from engine.analysis.findings._finding import mohr_circle
 from engine.reporting._specimen_facts import ShearFacts
 from engine.reporting.documents._parts import Chart, Curve, Part, facts, fixed, significant, table
 from engine.reporting.documents._preparation import stress
 from store._units import StressUnit
+from store.runs._arrays import Array
 
 STRAIN_LABEL = "Axial strain (%)"
 _COLUMNS = 6
