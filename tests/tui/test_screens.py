@@ -108,6 +108,16 @@ async def test_every_templates_purpose_fits_a_small_screen(store):
         assert pilot.app.screen.query_one(RowList).max_scroll_x == 0
 
 
+async def test_the_key_bar_offers_nothing_behind_a_dialog(store):
+    async with ClayhopApp(store).run_test(size=SMALL) as pilot:
+        await sees(pilot, "q Quit")
+        await pilot.press("n")
+        await sees(pilot, "Routine tests")
+        await sees(pilot, "q Quit", gone=True)
+        await pilot.press("escape")
+        await sees(pilot, "q Quit")
+
+
 async def test_a_new_run_is_checked_as_it_is_typed_confirmed_and_started(store):
     async with ClayhopApp(store).run_test(size=SMALL) as pilot:
         await sees(pilot, "h13")

@@ -59,9 +59,13 @@ class KeyBar(Lines):
 
     def on_mount(self) -> None:
         self.screen.bindings_updated_signal.subscribe(self, lambda _: self._show_keys())
+        self.app.screen_change_signal.subscribe(self, lambda _: self._show_keys())
         self.call_after_refresh(self._show_keys)
 
     def _show_keys(self) -> None:
+        if not self.screen.is_active:
+            self.show_lines([])
+            return
         shown = {
             binding.action: binding
             for _, binding, enabled, _ in reversed(self.screen.active_bindings.values())
