@@ -1,4 +1,4 @@
-"""A known test in 2,000 random layouts: python -m benchmarks.layouts"""
+"""A known test in 2,000 random layouts, and in 600 that are ambiguous: python -m benchmarks.layouts"""
 
 import collections
 import contextlib
@@ -8,7 +8,7 @@ import random
 import tempfile
 from pathlib import Path
 
-from tests.engine.importing.layouts import write_layout
+from tests.engine.importing.layouts import AMBIGUOUS_SETS, STRESS_SETS, write_layout
 from tests.engine.importing.test_random_layouts import is_right
 from tui.cli._main import main
 
@@ -19,9 +19,9 @@ def clayhop(*arguments):
     return "" if code else out.getvalue().strip()
 
 
-def outcome(seed):
+def outcome(seed, stress_sets):
     with tempfile.TemporaryDirectory() as runs:
-        (text, expected), path = write_layout(random.Random(seed)), Path(runs, "file.csv")
+        (text, expected), path = write_layout(random.Random(seed), stress_sets), Path(runs, "file.csv")
         path.write_text(text)
         if not (folders := clayhop("--runs", runs, "import", path, "--height", "100mm", "--diameter", "50mm")):
             return "refused"
@@ -32,4 +32,5 @@ def outcome(seed):
 
 
 if __name__ == "__main__":
-    print(dict(collections.Counter(map(outcome, range(2000)))))
+    for name, count, stress_sets in (("usual", 2000, STRESS_SETS), ("ambiguous", 600, AMBIGUOUS_SETS)):
+        print(name, dict(collections.Counter(outcome(seed, stress_sets) for seed in range(count))))

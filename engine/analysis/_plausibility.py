@@ -11,6 +11,8 @@ from engine.analysis._reduced_test import Shear
 _USUAL_PHI_DEG, _USUAL_A = (12.0, 55.0), (-1.5, 3.0)
 _USUAL_SIGMA3_KPA = (1.0, 20_000.0)
 _LEAST_BACKWARDS_PCT, _LARGEST_USUAL_STRAIN_PCT = 0.03, 40.0
+# Of the axial strain. A volume strain that is a fraction, read as percent, falls below it.
+_LEAST_DRAINED_SHARE = 0.008
 
 
 def doubts_about(shear: Shear) -> Iterator[str]:
@@ -43,3 +45,5 @@ def doubts_about(shear: Shear) -> Iterator[str]:
         yield f"The strain reaches {reach_pct:.0f} %, which is unlikely. Check the height and the units."
     if (volume_pct := float(np.nan_to_num(np.abs(shear.volume_strain_pct)).max())) > max(1.5 * reach_pct, 0.5):
         yield f"The volume strain reaches {volume_pct:.3g} %, which is far beyond the axial strain. Check its unit."
+    elif shear.kind == "drained" and 0 < volume_pct < _LEAST_DRAINED_SHARE * reach_pct:
+        yield f"The volume strain reaches only {volume_pct:.2g} %, which is unlikely if drained. Check its unit."

@@ -27,9 +27,7 @@ def disagreements(section: Section, columns: Columns, specimen: Specimen | None)
             and not section.used >= set(roles)
             and all(role in section.table.columns for role in roles)
         )
-        if is_other and differs(
-            abs(found_kpa := formula(section.table.sample)[_sample_row(section, row)]), abs(deviator_kpa)
-        ):
+        if is_other and differs(abs(found_kpa := formula(values)[row]), abs(deviator_kpa)):
             yield f"At the peak, q is taken as {deviator_kpa:.1f} kPa, but {' and '.join(roles)} give {found_kpa:.1f}."
             break
     if "load" not in section.used and section.can_read("load") and (specimen or section.can_read("area")):
@@ -56,7 +54,3 @@ def disagreements(section: Section, columns: Columns, specimen: Specimen | None)
         own_pct = abs(strain_pct - columns["strain_pct"][np.isfinite(columns["strain_pct"]).argmax()])
         if abs(raw_pct - own_pct) > max(_AGREES_WITHOUT_AREA * own_pct, 0.1):
             yield f"At the peak the file's own strain is {own_pct:.2f} %, but its displacement gives {raw_pct:.2f}."
-
-
-def _sample_row(section: Section, row: int) -> int:
-    return int(np.searchsorted(section.table.sample["row"], section.values["row"][row]))

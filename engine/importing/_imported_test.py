@@ -10,6 +10,7 @@ from engine.analysis._kind_of_test import DrainageVerdict, judge_drainage, wande
 from engine.analysis._noise import noise_of
 from engine.analysis._plausibility import doubts_about
 from engine.analysis._reduced_test import Shear
+from engine.importing._conventions import other_readings, settle_p_and_q
 from engine.importing._disagreements import disagreements
 from engine.importing._points import Layout, found_points, given_points, is_table
 from engine.importing._section import Section
@@ -86,6 +87,7 @@ class ImportedTest:
 
     def _find_quantities(self, settled: set[str]) -> None:
         section, cell_kpa = self.section, self._mapping.cell_kpa
+        settle_p_and_q(section)
         add_constants(section, cell_kpa)
         moving = self._find_movement()
         has = {"strain": moving == "strain", "deviator": find_own_deviator(section, self.specimen is not None)}
@@ -213,6 +215,7 @@ class ImportedTest:
             self.points = [self._history.point(point) for point in points]
         else:
             self._find_drainage()
+            section.doubts += other_readings(section, self.shear)
         if self.layout == "log" and not section.has("origin"):
             section.doubts += [*disagreements(section, self.columns, self.specimen), *doubts_about(self.shear)]
 

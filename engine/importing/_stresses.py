@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.analysis._kind_of_test import wander
 from engine.importing._section import Formula, Section
+from engine.importing._volume import has_moving_volume
 from store._errors import ClayhopError
 from store._units import PRESSURE
 from store.importers._vocabulary import split_heading
@@ -47,15 +48,28 @@ def find_own_deviator(section: Section, has_size: bool) -> bool:
         ways = [(("load", "area"), lambda v: v["load"] / np.where(v["area"] > 0, v["area"], np.nan) * 1000)]
     if not ways:
         if not section.has("load"):
-            raise section.missing("the deviator stress or the load", ("deviator", "load"))
+            raise section.missing("the deviator stress or the load", ("deviator", "half_deviator", "load"))
         return False
     roles, formula = ways[0]
     section.use(*roles)
     section.define("q", formula)
-    if roles == ("axial_stress", "cell") and abs(section.first("axial_stress")) < 0.2 * section.first("cell"):
+    if roles == ("axial_stress", "cell"):
+        _question_axial_stress(section)
+    return True
+
+
+def _question_axial_stress(section: Section) -> None:
+    """Many files give this name to the load over the area, which is q."""
+    axial_kpa, cell_kpa = abs(section.first("axial_stress")), section.first("cell")
+    if axial_kpa < 0.2 * cell_kpa:
         section.define("q", lambda v: v["axial_stress"])
         section.doubts.append("The axial stress starts far below the cell pressure, so it is taken to be q.")
-    return True
+    elif axial_kpa < 0.8 * cell_kpa:
+        number = section.table.columns["axial_stress"].index + 1
+        section.doubts.append(
+            "The axial stress starts below the cell pressure, and is taken as σ1. "
+            f"If it is q, give --map deviator={number}."
+        )
 
 
 def add_constants(section: Section, cell_kpa: float | None) -> None:
@@ -111,7 +125,7 @@ def find_own_effective_stress(section: Section, cell_is_given: bool) -> bool:
         section.define("sigma3", lambda values: values["cell"])
         section.set_constant("cell", math.nan)
         return True
-    _find_pore_pressure(section)
+    _find_pore_pressure(section, cell_is_given)
     return False
 
 
@@ -126,12 +140,6 @@ def _follow_pore_pressure(section: Section) -> None:
         section.use(role)
         section.define("sigma3", lambda values: values["sigma3"] - values[role] + start_kpa)
         section.doubts.append("The file's σ3′ stands still while its pore pressure moves, so that change is taken off.")
-
-
-def _has_moving_volume(section: Section) -> bool:
-    return any(
-        wander(section.values[role]) > 0 for role in ("volume_strain", "volume", "void_ratio") if section.can_read(role)
-    )
 
 
 def _is_effective(section: Section, role: str) -> bool:
@@ -150,7 +158,7 @@ def _is_effective(section: Section, role: str) -> bool:
         if section.can_read("back") or _unknown_pressures(section):
             return False
         told = f"There is no pore pressure, so '{name.heading}' is taken as an effective stress."
-        (section.notes if moves or _has_moving_volume(section) else section.doubts).append(told)
+        (section.notes if moves or has_moving_volume(section) else section.doubts).append(told)
         return True
     pore_kpa = section.first("pore")
     if pore_kpa < _NO_BACK_PRESSURE_KPA or section.first("cell") <= pore_kpa:
@@ -166,7 +174,7 @@ def _unknown_pressures(section: Section) -> list[str]:
     return [heading for heading in headings if PRESSURE.knows(split_heading(heading)[1])]
 
 
-def _find_pore_pressure(section: Section) -> None:
+def _find_pore_pressure(section: Section, cell_is_given: bool) -> None:
     """Defines "pore" as the whole pore pressure."""
     back_kpa = section.first("back") if section.can_read("back") else 0.0
     is_excess = section.was_mapped("excess_pore") or not section.has("pore")
@@ -191,12 +199,14 @@ def _find_pore_pressure(section: Section) -> None:
                 "The pore pressure starts near zero. It is taken from the cell pressure as it stands, which is "
                 "right unless it is an excess and the cell pressure includes a back pressure."
             )
+        if starts_at_zero and not (back_kpa or cell_is_given or section.has("back")):
+            section.used.add("bare excess" if is_excess else "pore from zero")
         section.define("pore", lambda values: values[role] + values["back"] if back_kpa else values[role])
     elif section.has("back"):
         section.use("back")
         section.define("pore", lambda values: values["back"])
         told = "There is no pore pressure, so the back pressure stands for it, as in a drained test."
-        (section.notes if _has_moving_volume(section) else section.doubts).append(told)
+        (section.notes if has_moving_volume(section) else section.doubts).append(told)
     elif _unknown_pressures(section) and not section.was_mapped("ignore", "cell"):
         raise section.missing("the pore pressure", ("pore", "excess_pore"), "If none does, give --map cell=COLUMN.")
     else:

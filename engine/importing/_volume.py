@@ -9,6 +9,11 @@ from store.runs._arrays import Array
 
 # Slopes of volume strain against axial strain that differ by less than this show nothing.
 _TELLING_SLOPE = 0.04
+_ROLES = ("volume_strain", "volume", "void_ratio")
+
+
+def has_moving_volume(section: Section) -> bool:
+    return any(wander(section.values[role]) > 0 for role in _ROLES if section.can_read(role))
 
 
 def _contraction_slows(volume_pct: Array, strain_pct: Array, push: Array) -> float:
@@ -42,9 +47,7 @@ def _sign_by_heading(section: Section, role: str) -> tuple[int, bool]:
 
 def find_volume(section: Section, specimen: Specimen | None, strain_pct: Array, push: Array, settled: set[str]) -> None:
     """Defines "volume_strain_pct" or "volume_mm3", with contraction positive, if the file has either."""
-    roles = [
-        role for role in ("volume_strain", "volume", "void_ratio") if section.can_read(role) or section.was_mapped(role)
-    ]
+    roles = [role for role in _ROLES if section.can_read(role) or section.was_mapped(role)]
     roles.sort(key=lambda role: (not section.was_mapped(role), not wander(section.values.get(role)) > 0))
     if "volume" in roles[:1] and not specimen:
         if len(roles) == 1 and wander(section.values.get("volume")) > 0 and not section.has("origin"):

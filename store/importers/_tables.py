@@ -89,6 +89,9 @@ class FileTable:
         if role == "volume":
             moving = [each for each in rivals if self._spread(each)] or rivals
             return min(moving, key=lambda each: ("change" not in each.ideas, "back" not in each.ideas, each.rank))
+        if role == "deviator":
+            # MIT's q is half of the deviator stress, and may stand beside it.
+            rivals = [each for each in rivals if not any(self._is_half_of(each, other) for other in rivals)]
         best = [each for each in rivals if each.rank == min(each.rank for each in rivals)]
         if ROLES[role] and not all(self._are_alike(best[0], other) for other in best[1:]):
             names = " and ".join(f"{each.index + 1} ('{each.heading}')" for each in best)
@@ -101,9 +104,12 @@ class FileTable:
         known = (numbers := self._numbers(column))[np.isfinite(numbers)]
         return float(np.ptp(known)) if len(known) else 0.0
 
-    def _are_alike(self, first: Column, second: Column) -> bool:
+    def _is_half_of(self, half: Column, whole: Column) -> bool:
+        return half is not whole and self._spread(half) > 0 and self._are_alike(whole, half, times=2)
+
+    def _are_alike(self, first: Column, second: Column, times: float = 1) -> bool:
         one, other = (np.nan_to_num(self._numbers(each)) * self._with_unit(each).factor for each in (first, second))
-        return bool(np.abs(one - other).max(initial=0) <= _SAME_SHARE * np.abs(one).max(initial=0))
+        return bool(np.abs(one - times * other).max(initial=0) <= _SAME_SHARE * np.abs(one).max(initial=0))
 
     def _take(self, column: Column) -> None:
         role, place = column.role, self.cells.place_of[column.index]

@@ -23,6 +23,8 @@ NAMES = {
     "sigma1_eff": ["σ1'", "Effective axial stress", "SIGMAA'"],
     "p_eff": ["p'", "Mean effective stress", "p"],
     "s_eff": ["s'"],
+    "mit_p": ["p'", "P'"],
+    "mit_q": ["q", "Q"],
     "volume_strain": ["Volumetric strain", "epsv", "εv", "Volumendehnung"],
     "volume": ["Volume change", "Back volume", "ΔV"],
 }
@@ -42,7 +44,9 @@ STRESS_SETS = [
     ("load", "sigma3_eff"),
     ("q", "load", "cell", "pore", "sigma3_eff", "p_eff"),
 ]
-_NORMAL = ("cell", "axial", "sigma3_eff", "sigma1_eff", "p_eff", "s_eff")
+# Most of these could be read in two ways, so a warning is the best that can be had.
+AMBIGUOUS_SETS = [("mit_p", "mit_q"), ("mit_p", "mit_q", "sigma3_eff"), ("q", "cell", "excess")]
+_NORMAL = ("cell", "axial", "sigma3_eff", "sigma1_eff", "p_eff", "s_eff", "mit_p")
 
 
 class Written(NamedTuple):
@@ -78,6 +82,8 @@ def _test(chance, is_drained):
         "sigma1_eff": sigma3 + q,
         "p_eff": sigma3 + q / 3,
         "s_eff": sigma3 + q / 2,
+        "mit_p": sigma3 + q / 2,
+        "mit_q": q / 2,
         "volume_strain": volume_pct,
         "volume": volume_pct / 100 * AREA_MM2 * HEIGHT_MM,
     }
@@ -97,7 +103,7 @@ def _with_stages(chance, values):
     return longer, stages
 
 
-def write_layout(chance):
+def write_layout(chance, stress_sets=STRESS_SETS):
     is_drained = chance.random() < 0.5
     values = _test(chance, is_drained)
     row = int(values["q"].argmax())
@@ -107,7 +113,7 @@ def write_layout(chance):
         "sigma3_eff_at_peak_kpa": values["sigma3_eff"][row],
         "drainage": "drained" if is_drained else "undrained",
     }
-    roles = [chance.choice(["strain", "displacement"]), *chance.choice(STRESS_SETS)]
+    roles = [chance.choice(["strain", "displacement"]), *chance.choice(stress_sets)]
     roles += ["time"] if chance.random() < 0.5 else []
     if chance.random() < (0.8 if is_drained else 0.2):
         roles.append(chance.choice(["volume", "volume_strain"]))

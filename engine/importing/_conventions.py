@@ -1,0 +1,132 @@
+"""Symbols that laboratories use in two ways: what a file's columns show of them, and what they leave in doubt."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analysis._formulas import obliquity_deg
+from engine.analysis._kind_of_test import wander
+from engine.analysis._reduced_test import Shear
+from engine.importing._section import Section
+from engine.importing._volume import has_moving_volume
+from store.runs._arrays import Array
+
+# Shares of the range of q, and of the misfit of the usual convention.
+_TELLING_MISFIT, _CLEARLY_BETTER = 0.1, 0.15
+_STEEPEST_USUAL_DEG, _SUSPICIOUSLY_FLAT_DEG = 45.0, 20.0
+_LEAST_BACK_PRESSURE_KPA = 50.0
+# A seating load stays under this share of the peak.
+_SEATING_SHARE = 0.04
+
+
+class Convention(NamedTuple):
+    """σ3 is p less `share_in_p` of the file's q, and the deviator stress is `deviator_per_q` times that q."""
+
+    words: str
+    share_in_p: float
+    deviator_per_q: float
+
+
+CAMBRIDGE = Convention("p as (σ1 + 2σ3)/3 and q as σ1 − σ3", 1 / 3, 1.0)
+CIRCLE_CENTRE = Convention("p as (σ1 + σ3)/2 and q as σ1 − σ3", 1 / 2, 1.0)
+MIT = Convention("p as (σ1 + σ3)/2 and q as (σ1 − σ3)/2", 1.0, 2.0)
+
+
+def _mean_role(section: Section) -> str:
+    """The role of a p that stands beside a q, unless the user has said what it is."""
+    role = next(filter(section.can_read, ("p_eff", "p")), "")
+    return role if section.can_read("deviator") and not section.was_mapped(role) else ""
+
+
+def _could_be_halved(section: Section) -> bool:
+    return not section.was_mapped("deviator") and "stress" not in section.table.columns["deviator"].ideas
+
+
+def _witnesses(section: Section) -> list[str]:
+    return [role for role in ("sigma3_eff", "sigma1_eff", "cell", "axial_stress") if section.can_read(role)]
+
+
+def _misfit_kpa(section: Section, mean: str, convention: Convention) -> float:
+    """How far its σ3 or σ1 strays from the file's own, or else from a steady cell pressure."""
+    values = section.values
+    sigma3_kpa = values[mean] - convention.share_in_p * values["deviator"]
+    sigma1_kpa = sigma3_kpa + convention.deviator_per_q * values["deviator"]
+    found = {"sigma3_eff": sigma3_kpa, "cell": sigma3_kpa, "sigma1_eff": sigma1_kpa, "axial_stress": sigma1_kpa}
+    gaps: list[Array] = [found[role] - values[role] for role in _witnesses(section)] or [sigma3_kpa]
+    # Either side may be total or effective.
+    pores = [values[role] for role in ("pore", "excess_pore") if section.can_read(role)]
+    gaps += [gap + sign * pore_kpa for gap in gaps for pore_kpa in pores for sign in (1, -1)]
+    return float(np.nan_to_num([wander(gap) for gap in gaps], nan=np.inf).min())
+
+
+def _double_a_halved_q(section: Section) -> None:
+    values = section.values
+    for major, minor in (("sigma1_eff", "sigma3_eff"), ("axial_stress", "cell")):
+        if section.can_read("deviator", major, minor) and not section.was_mapped("deviator"):
+            rest_kpa = values[major] - values[minor] - values["deviator"]
+            if wander(rest_kpa - values["deviator"]) < _CLEARLY_BETTER * wander(rest_kpa):
+                section.define("deviator", lambda each: 2 * each["deviator"])
+                section.notes.append("The file has q as (σ1 − σ3)/2, as its other stresses show.")
+                return
+
+
+def settle_p_and_q(section: Section) -> None:
+    """Brings another convention to Cambridge's, if the file fits it clearly better."""
+    if not (mean := _mean_role(section)):
+        _double_a_halved_q(section)
+        return
+    others = (CIRCLE_CENTRE, MIT) if _could_be_halved(section) else (CIRCLE_CENTRE,)
+    misfits_kpa = {each: _misfit_kpa(section, mean, each) for each in (CAMBRIDGE, *others)}
+    fits = misfits_kpa[CAMBRIDGE] <= _TELLING_MISFIT * wander(section.values["deviator"])
+    best = min(others, key=misfits_kpa.__getitem__)
+    # A σ3′ that is steady may be an undrained test's coincidence, unless a gauge shows the drainage.
+    is_confirmed = fits and (section.can_read("pore") or section.can_read("excess_pore") or has_moving_volume(section))
+    if not fits and misfits_kpa[best] < _CLEARLY_BETTER * misfits_kpa[CAMBRIDGE]:
+        _convert(section, mean, best)
+    elif MIT in others and not (is_confirmed or _witnesses(section)):
+        section.used.add("unsure q")
+
+
+def _convert(section: Section, mean: str, convention: Convention) -> None:
+    share = convention.deviator_per_q / 3 - convention.share_in_p
+    section.define(mean, lambda values: values[mean] + share * values["deviator"])
+    section.define("deviator", lambda values: convention.deviator_per_q * values["deviator"])
+    if _witnesses(section):
+        section.notes.append(f"The file has {convention.words}, as its other stresses show.")
+    else:
+        section.doubts.append(
+            f"The file is taken to have {convention.words}, because its cell pressure is then steady. If it has "
+            f"{CAMBRIDGE.words}, give --map {mean}={section.table.columns[mean].index + 1}."
+        )
+
+
+def _is_flatter(than_deg: float, sigma3_kpa: float, deviator_kpa: float) -> bool:
+    return min(sigma3_kpa, sigma3_kpa + deviator_kpa) > 0 and abs(obliquity_deg(sigma3_kpa, deviator_kpa)) < than_deg
+
+
+def other_readings(section: Section, shear: Shear) -> Iterator[str]:
+    """Those that the file cannot rule out, and that would give a likely soil."""
+    failure = shear.failure()
+    sigma3_kpa, deviator_kpa = failure.sigma3_eff_kpa, failure.deviator_kpa
+    halved = sigma3_kpa - 2 / 3 * deviator_kpa, 2 * deviator_kpa
+    if "unsure q" in section.used and _is_flatter(_STEEPEST_USUAL_DEG, *halved):
+        p, q = (section.table.columns[role].index + 1 for role in (_mean_role(section), "deviator"))
+        yield (
+            f"The file is taken to have {CAMBRIDGE.words}. If it has {MIT.words}, φ′ is "
+            f"{abs(obliquity_deg(*halved)):.1f}° with no cohesion: give --map s_eff={p} --map half_deviator={q}."
+        )
+    has_room = _is_flatter(_STEEPEST_USUAL_DEG, sigma3_kpa - _LEAST_BACK_PRESSURE_KPA, deviator_kpa)
+    is_flat = _is_flatter(_SUSPICIOUSLY_FLAT_DEG, sigma3_kpa, deviator_kpa)
+    if ("bare excess" in section.used and has_room) or ("pore from zero" in section.used and is_flat):
+        yield (
+            f"The pore pressure starts from zero, so the cell pressure, {section.first('cell'):.4g} kPa, is taken to "
+            "include no back pressure. If it does, φ′ is too low: give the net pressure with --cell."
+        )
+    if "load" in section.used and "q" not in section.values:
+        load_n = section.first("load")
+        if abs(load_n) > _SEATING_SHARE * np.nanmax(np.abs(section.values["load"])):
+            yield (
+                f"The load starts at {load_n:.4g} N, which the specimen is taken to carry. If that is the load "
+                f"cell's zero or the ram's uplift, amend calibrations.load.offset={-load_n:.4g}."
+            )
