@@ -65,6 +65,8 @@ PRESSURE = Dimension(
         ("mpa n/mm2 mn/m2", 1e3),
         ("gpa", 1e6),
         ("bar", 100.0),
+        ("mbar hpa", 0.1),
+        ("t/m2 tf/m2", _KGF_N),
         ("kg/cm2 kgf/cm2 k/cm2 ksc kgcm2", _KGF_N * 10),
         ("psi lb/in2 lbf/in2", _LBF_N / _INCH_MM**2 * 1e3),
         ("psf", _LBF_N / (12 * _INCH_MM) ** 2 * 1e3),
@@ -78,7 +80,9 @@ LENGTH = Dimension(
     ("mm", "cm", "in"),
     _spellings(
         ("mm millimetre millimetres millimeter millimeters", 1.0),
-        ("um", 1e-3),
+        ("um 0.001mm", 1e-3),
+        ("0.01mm 1/100mm", 0.01),
+        ("0.001in", _INCH_MM / 1000),
         ("cm", 10.0),
         ("m", 1e3),
         ("in inch inches", _INCH_MM),
@@ -111,7 +115,15 @@ TIME = Dimension(
     ),
 )
 STRAIN = Dimension(
-    "strain", "pct", ("%",), _spellings(("% pct percent perc", 1.0), ("fraction - mm/mm m/m in/in cm/cm", 100.0))
+    "strain",
+    "pct",
+    ("%",),
+    _spellings(
+        ("% pct percent perc", 1.0),
+        ("fraction - mm/mm m/m in/in cm/cm", 100.0),
+        ("‰ mm/m", 0.1),
+        ("microstrain uε um/m", 1e-4),
+    ),
 )
 ANGLE = Dimension("angle", "deg", ("deg",), _spellings(("deg ° degree degrees", 1.0)))
 MASS = Dimension("mass", "g", ("g", "kg", "lb"), {"g": 1.0, "kg": 1e3, "lb": 453.59237})

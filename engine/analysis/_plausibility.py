@@ -11,6 +11,7 @@ from engine.analysis._reduced_test import Shear
 _USUAL_PHI_DEG, _USUAL_A = (12.0, 55.0), (-1.5, 3.0)
 _USUAL_SIGMA3_KPA = (1.0, 20_000.0)
 _LEAST_BACKWARDS_PCT, _LARGEST_USUAL_STRAIN_PCT = 0.03, 40.0
+_UNLOADED_SHARE, _LATEST_START_PCT = 0.03, 0.3
 # Of the axial strain. A volume strain that is a fraction, read as percent, falls below it.
 _LEAST_DRAINED_SHARE = 0.008
 
@@ -40,6 +41,9 @@ def doubts_about(shear: Shear) -> Iterator[str]:
     least_pct = max(_LEAST_BACKWARDS_PCT, 8 * noise_of(onward_pct) if row > 30 else 0.0)
     if (most_pct := float(backwards_pct[is_loading].max(initial=0))) > least_pct:
         yield f"The strain runs backwards by {most_pct:.2f} % while q rises, so no modulus can be trusted."
+    is_unloaded = abs(shear.deviator_kpa[0]) < _UNLOADED_SHARE * abs(failure.deviator_kpa)
+    if is_unloaded and abs(start_pct := float(shear.strain_pct[0])) > _LATEST_START_PCT:
+        yield f"The strain starts at {start_pct:.2f} % with no q, so every strain may include that of an earlier stage."
     yield from shear.doubts_about_stiffness()
     if (reach_pct := float(np.abs(shear.strain_pct).max())) > _LARGEST_USUAL_STRAIN_PCT:
         yield f"The strain reaches {reach_pct:.0f} %, which is unlikely. Check the height and the units."

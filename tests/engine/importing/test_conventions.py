@@ -8,6 +8,7 @@ import pytest
 STRAIN_PCT = np.linspace(0, 12, 61)
 RISE = np.sin(np.minimum(STRAIN_PCT / 4, 1) * np.pi / 2) - 0.02 * np.maximum(STRAIN_PCT - 4, 0)
 PEAK = 20
+SIZE = ("--height", "100mm", "--diameter", "50mm")
 
 
 def stresses(is_drained):
@@ -78,7 +79,7 @@ def test_a_load_that_starts_above_zero_is_warned_of_with_its_mend(clayhop, tmp_p
     values = stresses(is_drained=False)
     values["load"] = 100 + values["q"] * math.pi * 0.625 / (1 - STRAIN_PCT / 100)
     headings = {"Load (N)": "load", "Cell pressure": "cell", "u": "pore"}
-    found = imported(clayhop, tmp_path, values, headings, "--height", "100mm", "--diameter", "50mm")
+    found = imported(clayhop, tmp_path, values, headings, *SIZE)
     (warning,) = found["warnings"]
     assert "calibrations.load.offset=-100" in warning
     clayhop("amend", found["run"], "calibrations.load.offset=-100", "--why", "the ram's uplift")
@@ -128,3 +129,22 @@ def test_a_cell_pressure_that_may_hide_a_back_pressure_is_warned_of(clayhop, tmp
 def test_more_names_of_the_cell_pressure(clayhop, tmp_path, heading):
     values = stresses(is_drained=False)
     assert is_right(imported(clayhop, tmp_path, values, {"q": "q", heading: "cell", "u": "pore"}), values)
+
+
+@pytest.mark.parametrize(
+    ("heading", "per_pct"), [("Strain (‰)", 10), ("Strain (µε)", 1e4), ("Strain (mm/m)", 10), ("Dial (0.01 mm)", 100)]
+)
+def test_small_units_of_movement_and_tonnes_on_a_square_metre(clayhop, tmp_path, heading, per_pct):
+    values = stresses(is_drained=True)
+    rows = np.column_stack([STRAIN_PCT * per_pct, values["q"] / 9.80665, values["sigma3"] / 9.80665])
+    np.savetxt(tmp_path / "file.csv", rows, "%.4f", ",", header=f"{heading},q (t/m²),σ3' (t/m²)", encoding="utf-8")
+    found = clayhop("summary", clayhop("import", "file.csv", *SIZE).folder, "--json").json
+    assert is_right(found, values) and found["strain_at_peak_pct"] == pytest.approx(4)
+
+
+def test_a_strain_that_starts_above_zero_with_no_q_is_warned_of(clayhop, tmp_path):
+    values = stresses(is_drained=True)
+    rows = np.column_stack([STRAIN_PCT + 3, values["q"], values["sigma3"]])
+    np.savetxt(tmp_path / "file.csv", rows, "%.2f", ",", header="Strain (%),q (kPa),s3' (kPa)")
+    found = clayhop("summary", clayhop("import", "file.csv").folder, "--json").json
+    assert any("The strain starts at 3.00 %" in warning for warning in found["warnings"])
