@@ -10,6 +10,7 @@ from engine.analysis._kind_of_test import DrainageVerdict, judge_drainage, wande
 from engine.analysis._noise import noise_of
 from engine.analysis._plausibility import doubts_about
 from engine.analysis._reduced_test import Shear
+from engine.analysis._specimen_doubts import doubts_about_specimen
 from engine.importing._conventions import other_readings, settle_p_and_q
 from engine.importing._disagreements import disagreements
 from engine.importing._points import Layout, found_points, given_points, is_table
@@ -207,6 +208,7 @@ class ImportedTest:
         """Finds what kind of test it is, and what there is to doubt."""
         section = self.section
         self._tell_of_unused_lines()
+        section.doubts += doubts_about_specimen(self.specimen)
         if self.is_given:
             self._reduce(is_cfs=True)
             self.layout, self.points = given_points(section, self.columns)

@@ -10,6 +10,7 @@ import numpy as np
 from engine.analysis._plausibility import doubts_about
 from engine.analysis._reduced_test import Shear
 from engine.analysis._shear_rate import fastest_strain_rate_pct_per_s, half_times_to
+from engine.analysis._specimen_doubts import doubts_about_specimen
 from engine.analysis.cfs._table import FLAG_MEANINGS
 from engine.analysis.findings._finding import Options
 from engine.reporting._reduced_runs import shears_of
@@ -36,7 +37,11 @@ def _logged(run: RunResults) -> Iterator[str]:
     """A loose cable must not bury the rest."""
     counts: collections.Counter[str] = collections.Counter()
     opening = "At the import, before it was amended: " if _is_amended_import(run) else ""
+    # These are found afresh, because an amendment may have mended them.
+    about_specimen = doubts_about_specimen(run.history.first.specimen)
     for event in run.events:
+        if event.text in about_specimen:
+            continue
         if isinstance(event.fact, ImportNote) and event.text.startswith("Warning: "):
             yield opening + event.text.removeprefix("Warning: ")
         elif event.fact.is_warning:
@@ -49,6 +54,7 @@ def _logged(run: RunResults) -> Iterator[str]:
 
 
 def _of_preparation(run: RunResults) -> Iterator[str]:
+    yield from doubts_about_specimen(run.specimen)
     if (checks := facts_of(run.events, BChecked)) and round(checks[-1].b_value, 2) < _LEAST_B:
         yield f"B reached only {checks[-1].b_value:.2f}, so the specimen may not have been saturated."
     opened_s = 0.0

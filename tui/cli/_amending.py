@@ -56,6 +56,8 @@ def amend(
     proposal = propose_undoing(folder) if undo else propose(folder, typed, why or ("a trial" if dry_run else ""))
     if comparison := proposal.comparison(unit):
         print_columns([["", "before", "after"], *comparison], [1, 2])
+    for warning in proposal.warnings:
+        tell(warning)
     if dry_run:
         tell("Nothing was changed.")
         return

@@ -52,7 +52,7 @@ def _form(folder: RunFolder, description: Description, origin: str) -> Form[Prop
 def _lines(proposal: Proposal, unit: StressUnit) -> list[str]:
     rows = [["", "before", "after"], *proposal.comparison(unit)]
     table = [f"{name:26}{before:>20}{after:>20}" for name, before, after in rows] if rows[1:] else []
-    return [proposal.event.text, "", *table, "", *proposal.for_the_controller(unit)]
+    return [proposal.event.text, "", *table, "", *proposal.warnings, *proposal.for_the_controller(unit)]
 
 
 async def amend(

@@ -239,3 +239,27 @@ def test_an_amended_import_is_judged_afresh(clayhop, tmp_path):
     (stale,) = doubts("38mm")
     assert stale.startswith("At the import, before it was amended: ")
     assert doubts("120mm")[0].startswith("The peak gives a friction angle of 5.")
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        (["specimen.height=80cm"], "22.3 times as high as it is wide"),
+        (["specimen.mass=15g"], "bulk density of 0.19 Mg/m³"),
+        (["specimen.water_content=60%"], "147 % saturated"),
+    ],
+)
+def test_an_amendment_that_gives_an_unlikely_specimen_is_warned_of(clayhop, tmp_path, changes, warning):
+    run = shutil.copytree(SAMPLES / "sim-kaolinite", tmp_path / "run")
+    assert warning in clayhop("amend", run, *changes, "--why", "a slip").err
+    assert warning in " ".join(clayhop("summary", run, "--json").json["warnings"])
+
+
+def test_an_unlikely_specimen_is_warned_of_before_the_run_and_until_it_is_amended(clayhop, store, tmp_path):
+    plan = clayhop("plan", "ucs").out.replace("[specimen]", '[specimen]\nmass = "17 g"')
+    (tmp_path / "plan.toml").write_text(plan)
+    started = clayhop("run", "plan.toml", "--rig", "sim", "--speed", "max", "--wait")
+    assert "bulk density" in started.err
+    assert "bulk density" in " ".join(clayhop("summary", started.folder, "--json").json["warnings"])
+    clayhop("amend", started.folder, "specimen.mass=170g", "--why", "a slip")
+    assert "bulk density" not in " ".join(clayhop("summary", started.folder, "--json").json["warnings"])
