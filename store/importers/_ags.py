@@ -2,6 +2,7 @@
 
 import csv
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from store._units import PRESSURE
 from store.importers._numbers import parse_number
 
 _MAX_BYTES = 2**28
+_AGREES_KPA, _AGREES_SHARE = 10.0, 0.15
 _SAMPLE_KEYS = ("LOCA_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID")
 
 
@@ -82,6 +84,16 @@ def _sigma3_eff_kpa(test: _Record, is_drained: bool) -> float:
     return next(filter(math.isfinite, ways_kpa), math.nan)
 
 
+def _doubts_about_start(test: _Record) -> Iterator[str]:
+    """A laboratory may give the pore pressures as excesses, or the cell pressure net of the back pressure."""
+    start_kpa, told_kpa = test.stress_kpa("TRET_CELL") - test.stress_kpa("TRET_PWPI"), test.stress_kpa("TRET_CONP")
+    if abs(start_kpa - told_kpa) > max(_AGREES_KPA, _AGREES_SHARE * told_kpa):
+        yield (
+            f"In test {test.text('TRET_TESN') or '?'}, TRET_CELL less TRET_PWPI is {start_kpa:.0f} kPa, but "
+            f"TRET_CONP is {told_kpa:.0f} kPa. If only some of them include the back pressure, c′ and φ′ are wrong."
+        )
+
+
 def read_ags_samples(path: Path) -> list[AgsSample]:
     groups, samples = _read_groups(path), dict[tuple[str, ...], AgsSample]()
     general = {record.key: record for record in groups.get("TREG", ())}
@@ -93,6 +105,8 @@ def read_ags_samples(path: Path) -> list[AgsSample]:
         circle = _sigma3_eff_kpa(test, is_drained), test.stress_kpa("TRET_DEVF")
         if circle[0] > 0 and math.isfinite(circle[1]):
             sample.circles.append(circle)
+            if not is_drained:
+                sample.doubts += _doubts_about_start(test)
         else:
             why = (
                 "its σ3′ is not above zero" if circle[0] <= 0 else "it lacks q, the cell pressure or the pore pressure"

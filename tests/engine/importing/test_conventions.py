@@ -148,3 +148,12 @@ def test_a_strain_that_starts_above_zero_with_no_q_is_warned_of(clayhop, tmp_pat
     np.savetxt(tmp_path / "file.csv", rows, "%.2f", ",", header="Strain (%),q (kPa),s3' (kPa)")
     found = clayhop("summary", clayhop("import", "file.csv").folder, "--json").json
     assert any("The strain starts at 3.00 %" in warning for warning in found["warnings"])
+
+
+def test_an_ags_file_whose_pore_pressures_are_excesses_is_warned_of(clayhop, tmp_path):
+    headings = "GROUP,TRET\nHEADING,TRET_TESN,TRET_CONP,TRET_CELL,TRET_PWPI,TRET_DEVF,TRET_PWPF\n"
+    for start_kpa, is_warned in ((300, False), (0, True)):
+        rows = [(n, 50 * n, 300 + 50 * n, start_kpa, 60 * n, start_kpa + 20 * n) for n in (1, 2)]
+        (tmp_path / "a.ags").write_text(headings + "".join(f"DATA,{','.join(map(str, row))}\n" for row in rows))
+        warnings = clayhop("envelope", "a.ags", "--json").json["warnings"]
+        assert any("TRET_CONP is 50 kPa" in warning for warning in warnings) == is_warned
