@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from engine.analysis._formulas import obliquity_deg
 from engine.analysis._plausibility import doubts_about
 from engine.importing._imported_test import ImportedTest
-from engine.importing._rows import shear_of, split_specimens
+from engine.importing._rows import shear_of, split_specimens, without_totals
 from engine.importing._section import MissingError, Section
 from engine.importing._signs import negate_as_told, undo_tension_positive
 from engine.importing._stresses import TwoReadingsError
@@ -153,7 +153,8 @@ class Import:
         elif not whole.has("time"):
             with contextlib.suppress(ClayhopError):
                 tests = [test for test in [self._test_of(whole.part(0, len(whole)), settled)] if test.is_given]
-        tests = tests or [self._test_of(shear_of(part, mapping), settled) for part in split_specimens(whole)]
+        if not tests:
+            tests = [self._test_of(shear_of(part, mapping), settled) for part in split_specimens(without_totals(whole))]
         for test in tests:
             test.judge()
         return tests

@@ -14,6 +14,7 @@ from store.runs._arrays import Array
 _FEWEST_ROWS = 3
 _LEAST_MOVEMENT = 0.3
 _MOST_STAGES = 1000
+_MOST_TOTALS = 5
 
 
 def moving_role(section: Section) -> str:
@@ -64,6 +65,22 @@ def _restarts(movement: Array, push: Array) -> list[int]:
             stays_back = row + 1 == len(gone) or gone[row + 1] < 0.7 * gone[row - 1]
             starts += [row] if stays_back else []
     return starts
+
+
+def without_totals(section: Section) -> Section:
+    """A spreadsheet may end with maxima or means: a few rows that stand apart, and take the test no further."""
+    rows, role = section.values["row"], moving_role(section)
+    after_gaps = np.flatnonzero(np.diff(section.values["line"] - rows)) + 1
+    if not (role and after_gaps.size):
+        return section
+    end = int(after_gaps[0])
+    movement = _filled(section.values[role])
+    is_short = rows[-1] - rows[end] < min(_MOST_TOTALS, end / 4)
+    if not is_short or np.ptp(movement) > np.ptp(movement[:end]):
+        return section
+    part = section.part(0, end)
+    part.doubts.append(f"The rows from line {section.values['line'][end]:.0f} stand apart, and are left out as totals.")
+    return part
 
 
 def split_specimens(section: Section) -> list[Section]:

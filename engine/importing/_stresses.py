@@ -39,6 +39,21 @@ def ways_to_deviator(section: Section) -> Iterator[tuple[tuple[str, ...], Formul
     return ((roles, formula) for roles, formula in ways if section.has(*roles))
 
 
+def _ways_through_ratios(section: Section) -> Iterator[tuple[tuple[str, ...], Formula]]:
+    """A ratio is rounded more coarsely than a stress, so these come last."""
+    for role in filter(section.has, SHARES_OF_Q):
+        if section.has("eta"):
+            yield ("eta", role), _deviator_from(lambda values: values["eta"], "p_eff", role)
+        if section.has("principal_ratio"):
+            yield ("principal_ratio", role), _deviator_from(lambda v: v["principal_ratio"] - 1, "sigma3_eff", role)
+
+
+def _deviator_from(ratio: Formula, over: str, known: str) -> Formula:
+    """`ratio` is q over one effective stress, and another is known."""
+    share = SHARES_OF_Q[known] - SHARES_OF_Q[over]
+    return lambda values: ratio(values) * values[known] / (1 + share * ratio(values))
+
+
 def find_own_deviator(section: Section, has_size: bool) -> bool:
     """Whether the file has q of its own, which is then defined as "q"."""
     ways = sorted(ways_to_deviator(section), key=lambda way: not section.was_mapped(*way[0][:1]))
@@ -46,6 +61,8 @@ def find_own_deviator(section: Section, has_size: bool) -> bool:
         ways = []
     if not ways and section.has("load", "area") and not has_size:
         ways = [(("load", "area"), lambda v: v["load"] / np.where(v["area"] > 0, v["area"], np.nan) * 1000)]
+    if not (ways or section.has("load")):
+        ways = list(_ways_through_ratios(section))
     if not ways:
         if not section.has("load"):
             raise section.missing("the deviator stress or the load", ("deviator", "half_deviator", "load"))
@@ -73,7 +90,7 @@ def _question_axial_stress(section: Section) -> None:
 
 
 def add_constants(section: Section, cell_kpa: float | None) -> None:
-    """From --cell, and from the lines above the table."""
+    """From --cell, from the lines above the table, and from a column that has one value."""
     told = section.told()
     if cell_kpa is not None:
         section.set_constant("cell", cell_kpa)
@@ -88,6 +105,10 @@ def add_constants(section: Section, cell_kpa: float | None) -> None:
             section.set_constant("cell", told["sigma3_eff"] + start_kpa)
             section.notes.append(f"σ3′ starts at {told['sigma3_eff']:g} kPa, from above the table.")
             section.set_constant("back", start_kpa)
+    for role, words in (("cell", "The cell pressure"), ("back", "The back pressure"), ("sigma3_eff", "σ3′")):
+        if section.can_read(role) and np.count_nonzero(np.isfinite(section.values[role])) == 1:
+            section.set_constant(role, section.first(role))
+            section.doubts.append(f"{words} is given in one row only, and that value is taken for all.")
     if "back" in told and not section.has("back") and section.can_read("cell") and told["back"] < section.first("cell"):
         section.set_constant("back", told["back"])
 

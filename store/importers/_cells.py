@@ -8,6 +8,7 @@ import numpy as np
 
 from store._errors import ClayhopError
 from store.importers._headings import Splitter, keys_and_values
+from store.importers._no_reading import blank_codes
 from store.importers._numbers import Mark, is_blank, is_number, parse_number
 from store.importers._plain_rows import read_plain_rows
 from store.importers._spool import Block
@@ -19,7 +20,8 @@ _MOST_TOLD = 1000
 class Cells:
     """A block has a place for the row's number, its line, and the columns at `place_of`. A time has two.
 
-    A column's first bad cell is kept in `errors`. `told` has the lines of keys and values between the rows.
+    A column's first bad cell is kept in `errors`, and the line and value of its first code for no reading in `codes`.
+    `told` has the lines of keys and values between the rows.
     """
 
     def __init__(
@@ -45,14 +47,18 @@ class Cells:
         self.width = 2 + len(self.place_of) + 2 * len(self.timed)
         self.place_of |= {column: self.width - 2 * count for count, column in enumerate(reversed(self.timed), 1)}
         self.errors: dict[int, ClayhopError] = {}
+        self.codes: dict[int, tuple[int, float]] = {}
         self.passed_over: list[int] = []
         self.told: dict[int, dict[str, str]] = {}
 
     def blocks(self) -> Iterator[tuple[Block, float]]:
         """Each with the share of the file that has been read."""
         for number, lines, share in self._lines():
-            block = self._read_plainly(lines, number)
-            yield self._read_carefully(lines, number) if block is None else block, share
+            if (block := self._read_plainly(lines, number)) is None:
+                block = self._read_carefully(lines, number)
+            for place, (row, code) in blank_codes(block[:, 2 : 2 + len(self._marks)]).items():
+                self.codes.setdefault(list(self._marks)[place], (int(block[row, 1]), code))
+            yield block, share
 
     def _read_plainly(self, lines: list[str], first_number: int) -> Block | None:
         """Some thirty times quicker, for lines that all have their cells, and plain numbers in those that count."""

@@ -9,7 +9,7 @@ Mark = Literal[".", ","]
 _BLANKS = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none", "#div/0!", "#value!", "#ref!", "#num!"}
 _SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
-_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_EXPONENT = r"(?:[eE][-+]?\d+|[dD][-+]\d+)?"
 _WITH_MARK = {
     mark: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}")
     for mark, other in (".,", ",.")
@@ -37,6 +37,7 @@ def parse_number(cell: str, mark: Mark) -> float | None:
     text = _tidy(cell)
     if not _WITH_MARK[mark].fullmatch(text):
         return None
+    text = text.lower().replace("d", "e")  # Fortran's exponent
     return float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
 
 

@@ -3,6 +3,7 @@
 import csv
 import functools
 import itertools
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -71,7 +72,11 @@ class Sheet:
         def known_count(headings: Sequence[str]) -> int:
             return len({vocabulary.meaning(heading[:200]).role for heading in headings} - {""})
 
-        choices = heading_choices(head[:first][::-1], split, separator.isspace(), width)
+        choices = list(heading_choices(head[:first][::-1], split, separator.isspace(), width))
+        if re.fullmatch('"1"[^"]*', head[first]) and _counts_up([row[0] for row in rows[first : first + 3]]):
+            # R quotes its row names, and writes no heading above them.
+            shorter = heading_choices(head[:first][::-1], split, separator.isspace(), width - 1)
+            choices[:0] = [["", *headings] for headings in shorter if len(headings) == width - 1]
         self.headings = max(choices, key=known_count, default=[""] * width)
         self.sample = [row for row in rows[first:] if _count_numbers(row)]
         self.preamble = {key: text for line in head[:first] for key, text in keys_and_values(line, split).items()}
@@ -109,4 +114,10 @@ def _first_row(counts: list[int], usual: int, rows: list[list[str]]) -> int:
     first = counts.index(usual)
     while first and counts[first - 1] > 1 and len(rows[first - 1]) >= len(rows[first]):
         first -= 1
-    return first
+    # A printed form numbers its columns under their headings.
+    is_numbering = _counts_up([cell for cell in rows[first] if cell.strip()]) and any(counts[first + 1 :])
+    return first + 1 if is_numbering else first
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    return len(cells) >= 3 and all(cell.strip() == str(number) for number, cell in enumerate(cells, 1))

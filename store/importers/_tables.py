@@ -123,6 +123,9 @@ class FileTable:
             self._conversions[role] = lambda block: block[:, place + offset] - first_s
             return
         column = self._with_unit(column)
+        if found := self.cells.codes.get(column.index):
+            told = f"'{column.heading}' has {found[1]:g} on line {found[0]}. That is taken as a code for no reading."
+            self.doubts[role] = f"{self.doubts.get(role, '')} {told}".strip()
         factor, self.columns[role] = column.factor, column
         self._conversions[role] = lambda block: block[:, place] * factor
 

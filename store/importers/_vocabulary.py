@@ -26,10 +26,11 @@ ROLES: dict[str, Dimension | None] = {
     **dict.fromkeys(("strain", "volume_strain", "shear_strain", "radial_strain"), STRAIN),
     **dict.fromkeys((*_STRESSES, *_STRESSES_TOO, *_OF_POINTS), PRESSURE),
     **dict.fromkeys(("point_strain", "point_strain_doubt"), STRAIN),
-    **dict.fromkeys(("void_ratio", "stage", "specimen", "b_value", "curve", "status", "flags", "origin", "ignore")),
+    **dict.fromkeys(("void_ratio", "eta", "principal_ratio", "b_value")),
+    **dict.fromkeys(("stage", "specimen", "curve", "status", "flags", "origin", "ignore")),
 }
 _SPELLED_OUT = {"σ": " sigma ", "ε": " eps ", "ϵ": " eps ", "τ": " tau ", "δ": " delta ", "∆": " delta ", "ł": "l"}
-_SPELLED_OUT |= dict.fromkeys("′'’‘´`ʹʼ", " eff ") | {"ß": "ss", "ø": "o"}
+_SPELLED_OUT |= dict.fromkeys("′'’‘´`ʹʼ", " eff ") | {"η": " eta ", "ß": "ss", "ø": "o"}
 _LONGEST_WORD, _MOST_LETTERS_ALONE = 40, 2
 _RANKS = {"preferred": -1, "secondary": 1}
 _BUILT_IN = Path(__file__).with_name("vocabulary.toml")
@@ -142,6 +143,8 @@ def _role_of(name: str, ideas: frozenset[str], dimension: Dimension | None) -> s
     core.discard("specimen")
     if {"axial", "radial"} <= core <= {"axial", "radial", "stress", "s", "effective", "deviator", "mean", "t"}:
         return _role_of_formula(name, core)
+    if "/" in name and fold_name(name) == "qpeff":
+        return "eta"
     if "/" in name or not core:
         return ""
     if core <= {"time", "t"}:
@@ -154,7 +157,8 @@ def _role_of(name: str, ideas: frozenset[str], dimension: Dimension | None) -> s
 def _role_of_formula(name: str, core: set[str]) -> str:
     is_halved = bool(re.search(r"/\s*2", name))
     if "/" in name and not is_halved:
-        return ""
+        is_major_over_minor = re.fullmatch(r"[a-z]*1[a-z]*3[a-z]*", fold_name(name))
+        return "principal_ratio" if is_major_over_minor and "effective" in core else ""
     if "+" in name:
         return ("s_eff" if "effective" in core else "s") if is_halved else ""
     return "half_deviator" if is_halved else "deviator"

@@ -23,7 +23,7 @@ def write(tmp_path, values, headings):
     """Headings with no unit get kPa."""
     rows = zip(STRAIN_PCT, *(values[name] for name in headings.values()), strict=True)
     lines = [",".join(["Axial strain (%)", *(each if "(" in each else f"{each} (kPa)" for each in headings)])]
-    (tmp_path / "file.csv").write_text("\n".join([*lines, *(",".join(f"{cell:.2f}" for cell in row) for row in rows)]))
+    (tmp_path / "file.csv").write_text("\n".join([*lines, *(",".join(f"{cell:.4f}" for cell in row) for row in rows)]))
 
 
 def imported(clayhop, tmp_path, values, headings, *options):
