@@ -27,7 +27,7 @@ class StrainZero(NamedTuple):
 
     shift_pct: float = 0.0
     doubt_pct: float = _UNSEEN_TOE_PCT
-    is_stiffening: bool = False
+    may_stiffen: bool = False
     is_past: bool = False
 
 
@@ -64,7 +64,7 @@ class Toe(msgspec.Struct):
         ends = np.maximum(ends, np.searchsorted(reached_pct, reached_pct + _WINDOW_STRAIN_STEPS * strain_step_pct) + 1)
         starts, ends = starts[ends <= len(loads_n)], ends[ends <= len(loads_n)]
         if not len(starts):
-            return StrainZero(is_past=is_long)
+            return StrainZero(may_stiffen=True, is_past=is_long)
 
         def means(values: np.ndarray) -> np.ndarray:
             sums = np.append(0, np.cumsum(values))
@@ -88,4 +88,8 @@ class Toe(msgspec.Struct):
         has_turned = bool(softness[-1] > _YIELDING * softness[steepest])
         is_stiffening = bool(softness[-1] < _STIFFENING * softness[0]) and not has_turned
         doubt_pct = math.hypot(_MISSED_SHARE * toe_pct, strain_step_pct / 2, 0.3 * abs(float(shifts_pct[0])))
-        return StrainZero(shift_pct, doubt_pct, is_stiffening, has_turned or is_long)
+        # Tangents through the same readings cannot show a bend, so a short curve does not rule one out.
+        is_too_short = bool(starts[-1] < ends[0]) and not has_turned
+        if is_too_short:
+            doubt_pct = max(doubt_pct, _UNSEEN_TOE_PCT)
+        return StrainZero(shift_pct, doubt_pct, is_stiffening or is_too_short, has_turned or is_long)

@@ -180,7 +180,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
         )
         if self.frame.confirmed(strain_pct >= spec.end_strain_pct):
             self.done = True
-        elif state.first and state.bedding.is_stiffening and waited_s < visit.pace.longest_s:
+        elif state.first and state.bedding.may_stiffen and waited_s < visit.pace.longest_s:
             pass  # a hop now would hide where the toe of the curve ends
         elif is_due and (visit.has_settled(spec) or visit.has_timed_out(spec, time_s)):
             self._take_point(visit, time_s)

@@ -16,7 +16,7 @@ _BEDDED_DOCKING_LOADS = 2.0
 
 class BeddingState(msgspec.Struct):
     toe: Toe | None = None
-    is_stiffening: bool = False
+    may_stiffen: bool = False
 
 
 class Bedding:
@@ -37,7 +37,7 @@ class Bedding:
         toe, conditions = self._state.toe, self._test.conditions
         if toe and conditions.shear and toe.add(reading.load_n, self._test.stresses.strain_pct):
             zero = self._zero(toe)
-            self._state.is_stiffening = zero.is_stiffening
+            self._state.may_stiffen = zero.may_stiffen
             conditions.shear = replace(conditions.shear, doubt_pct=zero.doubt_pct)
             if zero.is_past:
                 self.end(reading)
@@ -55,7 +55,7 @@ class Bedding:
         test, state, shear = self._test, self._state, self._test.conditions.shear
         if not (state.toe and shear):
             return
-        zero, state.toe, state.is_stiffening = self._zero(state.toe), None, False
+        zero, state.toe, state.may_stiffen = self._zero(state.toe), None, False
         shift_mm = zero.shift_pct / 100 * shear.shape.height_mm
         test.conditions.shear = replace(shear, doubt_pct=zero.doubt_pct)
         if test.reduction.contact.displacement_mm is not None:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from engine.metrology._toe import Toe
 from tests.engine.driving import Driver
 from tests.engine.plans import BACK, CONSOLIDATE, UNDRAINED, request_for, run_of
-from tests.support import data_of, flawed
+from tests.support import cfs_request, data_of, flawed
 
 BRIEF = {**CONSOLIDATE, "duration": "15 min"}
 
@@ -69,6 +70,23 @@ def test_bedding_is_taken_out_of_the_strain_even_in_rows_that_were_already_logge
     strains_pct = strains_pct[np.isfinite(strains_pct)]
     assert strains_pct[0] == pytest.approx(-zero["shift_pct"], abs=1e-4)
     assert np.diff(strains_pct).min() > -0.005
+
+
+def test_the_first_hop_waits_until_a_coarse_dial_can_show_the_bedding(store):
+    rig = flawed(store, bedding_mm=0.1, displacement_step_mm=0.01)
+    driver = Driver(store, cfs_request(store, "ottawa-sand", rig=rig, end_strain_pct=0.5))
+    driver.run_until(lambda: driver.sequencer.test.conditions.points_taken > 2)
+    error_pct = driver.sequencer.stresses.strain_pct - driver.runner._rig._specimen._state.strain * 100
+    (zero,) = data_of(driver.finish(), "strain_zeroed")
+    assert zero["shift_pct"] > 0.03 and abs(error_pct) < zero["doubt_pct"]
+
+
+def test_a_straight_toe_rules_out_bedding_only_if_it_is_long_enough_to_bend():
+    def zero(count):
+        return Toe(bins=[(4.0 + step, step / 200) for step in range(count)]).zero(0.5, 0.0125)
+
+    assert zero(20).doubt_pct >= 0.05
+    assert zero(60).doubt_pct < 0.01
 
 
 @pytest.mark.parametrize("is_declared", [False, True])
