@@ -35,6 +35,7 @@ def errors_by_cause(profile: RigProfile) -> dict[str, Array]:
     errors = {
         name: rig_error(cause.deviator_kpa, cause.pressure_kpa, _H13_PHI_DEG, cause.strain_pct * _H13_SLOPES)
         for name, cause in causes_of_doubt(profile, known, moment).items()
+        if not cause.step_kpa  # the gauges' steps are counted below, with their noise
     }
     in_gap = math.sqrt(2 / _POINTS)
     load_kpa = sensors.load.doubt(_READINGS_IN_A_POINT) * 1000 / _H13.area_mm2

@@ -25,6 +25,7 @@ _DOUBTS = {
     "deviator_doubt_kpa": "point_deviator_doubt",
     "strain_doubt_pct": "point_strain_doubt",
     "pressure_doubt_kpa": "point_pressure_doubt",
+    "step_doubt_kpa": "point_step_doubt",
 }
 
 

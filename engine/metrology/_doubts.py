@@ -9,6 +9,8 @@ from store.profiles._profile import RigProfile
 # A zero wanders with the room, so after half a day its error grows only as the root of the time.
 _STEADY_DRIFT_S = 12 * 3600.0
 _PROVED_COMPLIANCE_SHARE, _PROVED_LEAKAGE_SHARE = 0.1, 0.15
+# The change of q with σ1′ at a friction angle of 20°.
+_DEVIATOR_PER_STRESS = 0.5
 
 
 class Moment(NamedTuple):
@@ -25,11 +27,12 @@ class Moment(NamedTuple):
 
 
 class Cause(NamedTuple):
-    """What one cause may do to q, to the strain and to σ3′."""
+    """What one cause may do to q, to the strain and to σ3′ on all levels alike, and to q on each level by itself."""
 
     deviator_kpa: float = 0.0
     strain_pct: float = 0.0
     pressure_kpa: float = 0.0
+    step_kpa: float = 0.0
 
 
 def causes_of_doubt(profile: RigProfile, known: RigBehaviour, at: Moment) -> dict[str, Cause]:
@@ -46,13 +49,15 @@ def causes_of_doubt(profile: RigProfile, known: RigBehaviour, at: Moment) -> dic
             drift_n_per_s = max(drift_n_per_s, (abs(load.drift_per_hour) - load.drift_doubt_per_hour) / 3600)
     drift_n = drift_n_per_s * math.sqrt(at.tared_s * min(at.tared_s, _STEADY_DRIFT_S))
     leaked_share = leak_mm3_per_s * at.sheared_s / (at.height_mm * at.area_mm2) if profile.has_volume else 0.0
-    steps_kpa = math.hypot(known.sensors.cell.doubt(math.inf), known.sensors.pore.doubt(math.inf))
+    load_steps_kpa, pore_steps_kpa = known.sensors.load.doubt(math.inf) * kpa_per_n, known.sensors.pore.doubt(math.inf)
+    steps_kpa = math.hypot(known.sensors.cell.doubt(math.inf), pore_steps_kpa)
     return {
         "the load's zero": Cause(ram.zero_doubt_n * kpa_per_n),
         "the load's drift": Cause(drift_n * kpa_per_n),
         "the load's calibration": Cause(accuracy.load_gain_pct / 100 * at.load_n * kpa_per_n),
         "uplift on the ram": Cause(ram.uplift_doubt_n_per_kpa * abs(at.cell_change_kpa) * kpa_per_n),
         "the pressure gauges": Cause(pressure_kpa=math.hypot(accuracy.pressure_kpa, steps_kpa)),
+        "the gauges' steps": Cause(step_kpa=math.hypot(load_steps_kpa, _DEVIATOR_PER_STRESS * pore_steps_kpa)),
         "the zero of strain": Cause(strain_pct=math.hypot(at.zero_doubt_pct, accuracy.bedding_mm * pct_per_mm)),
         "the displacement gauge": Cause(strain_pct=accuracy.displacement_mm * pct_per_mm),
         "the frame's compliance": Cause(strain_pct=compliance_mm_per_n * at.load_n * pct_per_mm),

@@ -20,7 +20,7 @@ from store.runs._points import Point, curve_name
 
 # They follow `origin`, so that no released column changes its place.
 _VOLUME = "volume_strain_pct"
-_DOUBTS = ("point_deviator_doubt_kpa", "point_strain_doubt_pct", "point_pressure_doubt_kpa")
+_DOUBTS = ("point_deviator_doubt_kpa", "point_strain_doubt_pct", "point_pressure_doubt_kpa", "point_step_doubt_kpa")
 
 
 def _in_unit(run: RunResults, unit: StressUnit, headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Grid:
@@ -43,7 +43,7 @@ def _doubt_headings(run: RunResults) -> Sequence[str]:
 
 
 def _doubts_of(point: Point) -> list[Cell]:
-    return [point.deviator_doubt_kpa, point.strain_doubt_pct, point.pressure_doubt_kpa]
+    return [point.deviator_doubt_kpa, point.strain_doubt_pct, point.pressure_doubt_kpa, point.step_doubt_kpa]
 
 
 def table_grid(

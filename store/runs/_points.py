@@ -16,7 +16,8 @@ class Point(Fact, frozen=True, kw_only=True, omit_defaults=False, tag="point_tak
 
     Its stresses are derived from that mean; a point with none has them from its file.
     `lag_kpa` is how far q may still have had to rise (or, below zero, to fall) when the point was taken.
-    The doubts are 95 % limits of the rig's own errors, which neighbouring points share.
+    The doubts are 95 % limits of the rig's own errors, which neighbouring points share. `step_doubt_kpa` is the
+    rounding in q of gauges too quiet to see between their steps, which differs from level to level.
     """
 
     number: int
@@ -30,6 +31,7 @@ class Point(Fact, frozen=True, kw_only=True, omit_defaults=False, tag="point_tak
     deviator_doubt_kpa: float = 0.0
     strain_doubt_pct: float = 0.0
     pressure_doubt_kpa: float = 0.0
+    step_doubt_kpa: float = 0.0
     flags: tuple[str, ...] = ()
     status: PointStatus = "accepted"
     from_s: float | None = None

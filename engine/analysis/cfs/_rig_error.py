@@ -1,4 +1,4 @@
-"""What a rig's own errors do to c and φ. They move both curves together, so no scatter shows them."""
+"""What a rig's own errors do to c and φ. Neighbouring points share them, so no scatter shows them."""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +10,14 @@ from store.runs._points import Point
 
 
 class RigDoubts:
-    """95 % limits in q, in strain and in σ3′, along the strain axis."""
+    """95 % limits in q, in strain, in σ3′ and in one level's q, along the strain axis."""
 
     def __init__(self, points: Sequence[Point]) -> None:
-        rows = sorted((p.strain_pct, p.deviator_doubt_kpa, p.strain_doubt_pct, p.pressure_doubt_kpa) for p in points)
-        self._rows = np.reshape(rows, (-1, 4))
+        rows = sorted(
+            (p.strain_pct, p.deviator_doubt_kpa, p.strain_doubt_pct, p.pressure_doubt_kpa, p.step_doubt_kpa)
+            for p in points
+        )
+        self._rows = np.reshape(rows, (-1, 5))
 
     def __bool__(self) -> bool:
         return bool(self._rows[:, 1:].any())

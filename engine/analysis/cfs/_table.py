@@ -16,7 +16,7 @@ FLAG_MEANINGS = {
     "timeout": "a point was taken because the longest wait ran out",
     "disagrees": "a visit's points still disagreed after the last retake",
     "uncertain": "the data is too sparse or too scattered here to fix c within 2 kPa",
-    "rig_error": "the rig's zeros, drift or leakage could move c by over 2 kPa, or φ by over 0.5°",
+    "rig_error": "the rig's zeros, steps, drift or leakage could move c by over 2 kPa, or φ by over 0.5°",
     "disturbed": "the cell pressure was lost earlier, and the specimen was left unconfined or in suction",
     "count_lost": "a displacement or volume count restarted unwatched, so the strain may be out",
     "gap": "one curve has no point for over 2 % of strain here",
@@ -69,12 +69,17 @@ def _strength(circles: Sequence[Circle], moved: Circle | None = None) -> tuple[f
     return (line.cohesion_kpa, line.phi_deg) if line else (math.nan, math.nan)
 
 
+def _slopes(circles: Sequence[Circle]) -> Array:
+    """Of c and φ against each circle's q."""
+    return np.asarray((np.array([_strength(circles, moved) for moved in circles]) - _strength(circles)) / _NUDGE_KPA)
+
+
 def _limits(section: Section, by_rig: Array) -> list[tuple[float, float]]:
     """Of c and of φ. Noise, interpolation and the rig count on both sides, and the lag that was left on its own."""
     if section.covariance is None:
         return []
     found = np.array(_strength(section.circles))
-    slopes = (np.array([_strength(section.circles, moved) for moved in section.circles]) - found) / _NUDGE_KPA
+    slopes = _slopes(section.circles)
     spread = Z_95 * np.sqrt(np.maximum((slopes * (section.covariance @ slopes)).sum(axis=0), 0))
     spread = np.hypot(spread, by_rig)
     shift = 0 * found if section.lags_kpa is None else section.lags_kpa @ slopes
@@ -97,13 +102,17 @@ class _RigErrors:
         ]
         self._coarse = np.reshape([row for row in coarse if math.isfinite(sum(row))], (-1, 3))
 
-    def at(self, strain_pct: float, phi_deg: float) -> Array:
+    def at(self, strain_pct: float, circles: Sequence[Circle], phi_deg: float) -> Array:
         if not len(self._coarse) or math.isnan(phi_deg):
             return np.zeros(2)
-        deviator_kpa, doubt_pct, pressure_kpa = self._doubts.at(strain_pct)
+        deviator_kpa, doubt_pct, pressure_kpa, step_kpa = self._doubts.at(strain_pct)
         around_pct = strain_pct + doubt_pct * np.array([-1, 0, 1])
         changes = [np.diff(np.interp(around_pct, self._coarse[:, 0], column)) for column in self._coarse.T[1:]]
-        return rig_error(deviator_kpa, pressure_kpa, phi_deg, np.abs(changes).max(axis=1))
+        shared = rig_error(deviator_kpa, pressure_kpa, phi_deg, np.abs(changes).max(axis=1))
+        if not step_kpa:
+            return shared
+        # A curve lies between two visits, each with a rounding of its own.
+        return np.asarray(np.hypot(shared, step_kpa / math.sqrt(2) * np.linalg.norm(_slopes(circles), axis=0)))
 
 
 def strength_table(curves: Curves, strains_pct: Sequence[float] | None = None) -> list[StrengthRow]:
@@ -116,7 +125,7 @@ def strength_table(curves: Curves, strains_pct: Sequence[float] | None = None) -
             rows.append(StrengthRow(strain_pct, math.nan, math.nan, [], ["outside"]))
             continue
         cohesion_kpa, phi_deg = _strength(circles)
-        by_rig = rig_errors.at(strain_pct, phi_deg)
+        by_rig = rig_errors.at(strain_pct, circles, phi_deg)
         raised = {
             "rig_error": (by_rig > _LARGE_RIG_ERROR).any(),
             "no_tangent": math.isnan(phi_deg),

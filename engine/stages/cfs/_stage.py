@@ -255,6 +255,7 @@ class CfsStage(ShearStage[Cfs, CfsState]):
             deviator_doubt_kpa=round(doubts.deviator_kpa, 3),
             strain_doubt_pct=round(doubts.strain_pct, 4),
             pressure_doubt_kpa=round(doubts.pressure_kpa, 3),
+            step_doubt_kpa=round(doubts.step_kpa, 3),
             flags=flags,
             from_s=from_s,
             to_s=float(window[-1, TIME]),

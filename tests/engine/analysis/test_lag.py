@@ -183,3 +183,14 @@ def test_the_rigs_own_errors_widen_the_intervals_and_flag_the_row(doubt, cohesio
     assert np.ptp(row.cohesion_limits_kpa) / 2 == pytest.approx(cohesion_kpa, abs=0.15)
     assert np.ptp(row.phi_limits_deg) / 2 == pytest.approx(phi_deg, abs=0.05)
     assert row.flags == ["rig_error"]
+
+
+def test_a_gauges_steps_do_not_cancel_between_the_levels():
+    points = staggered(np.linspace(0.2, 8, 40))
+    (row,) = strength_table(draw_curves([replace(each, step_doubt_kpa=2.0) for each in points], tabulated=False), [4])
+    high, low = row.circles
+    # sin φ = Δq / (2 Δσ1′ − Δq), and each curve's q is the mean of two visits.
+    hop_kpa, gap_kpa = high.sigma1_eff_kpa - low.sigma1_eff_kpa, high.deviator_kpa - low.deviator_kpa
+    gaps_kpa = gap_kpa + np.array([-1, 1]) * 2.0
+    assert row.phi_limits_deg == pytest.approx(np.degrees(np.arcsin(gaps_kpa / (2 * hop_kpa - gaps_kpa))), abs=0.1)
+    assert "rig_error" in row.flags

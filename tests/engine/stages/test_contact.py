@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from engine.metrology._toe import Toe
 from tests.engine.driving import Driver
 from tests.engine.plans import BACK, CONSOLIDATE, UNDRAINED, request_for, run_of
-from tests.support import cfs_request, data_of, flawed
+from tests.support import cfs_request, data_of, flawed, simulate
 
 BRIEF = {**CONSOLIDATE, "duration": "15 min"}
 
@@ -79,6 +79,13 @@ def test_the_first_hop_waits_until_a_coarse_dial_can_show_the_bedding(store):
     error_pct = driver.sequencer.stresses.strain_pct - driver.runner._rig._specimen._state.strain * 100
     (zero,) = data_of(driver.finish(), "strain_zeroed")
     assert zero["shift_pct"] > 0.03 and abs(error_pct) < zero["doubt_pct"]
+
+
+@pytest.mark.parametrize(("noise_n", "doubt_kpa"), [(0.0, 1.0), (1.5, 0.0)])
+def test_a_point_is_doubted_by_the_steps_of_a_load_cell_too_quiet_to_see_between_them(store, noise_n, doubt_kpa):
+    rig = flawed(store, load_noise_n=noise_n, load_step_n=2.0)
+    points = simulate(store, rig=rig, end_strain_pct=0.4).analysis.points
+    assert points[-1].step_doubt_kpa == pytest.approx(doubt_kpa, abs=0.15)
 
 
 def test_a_straight_toe_rules_out_bedding_only_if_it_is_long_enough_to_bend():
