@@ -13,13 +13,22 @@ from tests.support import cfs_request, strength_errors, wait_until
 
 
 def _points(folder):
-    return {point.number: (point.strain_pct, point.deviator_kpa) for point in RunResults(folder).analysis.points}
+    """Whole, and as logged: their derived strains move when the zero of strain is found."""
+    return {event.data["number"]: event.data for event in RunResults(folder).events if event.kind == "point_taken"}
 
 
 def survive_kills(store, seed, kills, end_strain_pct, speed="4000"):
     """Runs one test to its end. Gives the number of kills that hit it, and the worst unflagged error in c."""
-    chance = random.Random(seed)
     folder = cfs_request(store, seed=seed, speed=speed, end_strain_pct=end_strain_pct).start(store)
+    try:
+        return _kill_and_resume(folder, random.Random(seed), kills, end_strain_pct, speed)
+    finally:
+        if folder.has_runner() and (pid := folder.read_status().pid):
+            os.kill(pid, signal.SIGKILL)
+            wait_until(lambda: not folder.has_runner())
+
+
+def _kill_and_resume(folder, chance, kills, end_strain_pct, speed):
     made = 0
     while made < kills:
         time.sleep(chance.uniform(0.05, 1.8))
@@ -46,7 +55,7 @@ def survive_kills(store, seed, kills, end_strain_pct, speed="4000"):
     assert (run.status.state, run.damage) == ("finished", [])
     assert "fault" not in [event.kind for event in run.events]
     assert [event.data["number"] for event in run.events if event.kind == "point_taken"] == sorted(_points(folder))
-    assert list(_points(folder)) == list(range(1, len(_points(folder)) + 1))
+    assert [point.number for point in run.analysis.points] == list(range(1, len(_points(folder)) + 1))
     assert (np.diff(columns["time_s"]) > 0).all()
     assert columns["load_n"].max() < limits.max_load_n and columns["displacement_mm"].max() < limits.max_travel_mm
     assert (columns["cell_kpa"] - columns["pore_kpa"])[columns["time_s"] > 30].min() > limits.min_sigma3_eff_kpa
