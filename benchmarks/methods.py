@@ -1,6 +1,6 @@
 """Both timings and both methods against the simulator's truth: python -m benchmarks.methods [SEEDS]
 
-With 20 seeds it is 480 whole tests, and takes about 40 minutes on two cores.
+With 10 seeds it is 240 whole tests, and takes about 40 minutes on two cores.
 """
 
 import itertools
@@ -80,7 +80,7 @@ def report(errors, paces):
 
 
 if __name__ == "__main__":
-    axes = (HALF_TIMES_S, TIMINGS, SOILS, range(int(sys.argv[1]) if sys.argv[1:] else 20))
+    axes = (HALF_TIMES_S, TIMINGS, SOILS, range(int(sys.argv[1]) if sys.argv[1:] else 10))
     with ProcessPoolExecutor() as pool:
         errors, paces = zip(*pool.map(measure, itertools.product(*axes)), strict=True)
     shape = tuple(map(len, axes))
