@@ -3,7 +3,6 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import contextlib
-import signal
 from pathlib import Path
 
 import pytest
@@ -12,7 +11,7 @@ from msgspec.structs import replace
 
 from store._catalog import Store
 from tests.rig.emulators.in_process import emulated
-from tests.support import Answer, wait_until
+from tests.support import Answer, end_runner
 from tui.cli._main import main
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
@@ -35,12 +34,7 @@ def store(tmp_path, monkeypatch):
     store = Store(root)
     yield store
     for folder in store.folders():
-        if folder.has_runner():
-            pid = wait_until(lambda folder=folder: not folder.has_runner() or folder.read_status().pid)
-            with contextlib.suppress(ProcessLookupError):
-                if folder.has_runner():
-                    os.kill(pid, signal.SIGKILL)
-            wait_until(lambda folder=folder: not folder.has_runner())
+        end_runner(folder)
 
 
 @pytest.fixture

@@ -1,8 +1,11 @@
 """Helpers that the tests share."""
 
+import contextlib
 import csv
 import io
 import json
+import os
+import signal
 import time
 from typing import NamedTuple
 
@@ -47,6 +50,17 @@ def wait_until(condition, timeout_s=60):
         assert time.monotonic() < deadline_s, "the condition never came true"
         time.sleep(0.02)
     return result
+
+
+def end_runner(folder):
+    """If it has one. A runner that has just started may not have written its pid yet."""
+    if not folder.has_runner():
+        return
+    pid = wait_until(lambda: not folder.has_runner() or folder.read_status().pid)
+    with contextlib.suppress(ProcessLookupError):
+        if folder.has_runner():
+            os.kill(pid, signal.SIGKILL)
+    wait_until(lambda: not folder.has_runner())
 
 
 def flawed(store, rig="sim", **flaws):

@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.reporting._results import RunResults
 from engine.runner._launch import resume_run
-from tests.support import cfs_request, strength_errors, wait_until
+from tests.support import cfs_request, end_runner, strength_errors, wait_until
 
 
 def _points(folder):
@@ -23,9 +23,7 @@ def survive_kills(store, seed, kills, end_strain_pct, speed="4000"):
     try:
         return _kill_and_resume(folder, random.Random(seed), kills, end_strain_pct, speed)
     finally:
-        if folder.has_runner() and (pid := folder.read_status().pid):
-            os.kill(pid, signal.SIGKILL)
-            wait_until(lambda: not folder.has_runner())
+        end_runner(folder)
 
 
 def _kill_and_resume(folder, chance, kills, end_strain_pct, speed):
