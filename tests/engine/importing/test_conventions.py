@@ -19,15 +19,16 @@ def stresses(is_drained):
     return own | {"excess": excess, "pore": 300 + excess, "cell": 500 + 0 * q, "axial": 500 + q}
 
 
-def write(tmp_path, values, headings):
+def write(tmp_path, values, headings, decimals=2):
     """Headings with no unit get kPa."""
     rows = zip(STRAIN_PCT, *(values[name] for name in headings.values()), strict=True)
     lines = [",".join(["Axial strain (%)", *(each if "(" in each else f"{each} (kPa)" for each in headings)])]
-    (tmp_path / "file.csv").write_text("\n".join([*lines, *(",".join(f"{cell:.4f}" for cell in row) for row in rows)]))
+    lines += [",".join(f"{cell:.{decimals}f}" for cell in row) for row in rows]
+    (tmp_path / "file.csv").write_text("\n".join(lines))
 
 
-def imported(clayhop, tmp_path, values, headings, *options):
-    write(tmp_path, values, headings)
+def imported(clayhop, tmp_path, values, headings, *options, decimals=2):
+    write(tmp_path, values, headings, decimals)
     return clayhop("summary", clayhop("import", "file.csv", *options).folder, "--json").json
 
 

@@ -85,7 +85,7 @@ def test_a_cell_pressure_that_is_written_once_holds_for_its_specimen(summary, ro
 )
 def test_a_stress_ratio_and_an_effective_stress_give_q(clayhop, tmp_path, headings):
     values = VALUES | {"eta": VALUES["q"] / VALUES["p"], "ratio": VALUES["sigma1"] / VALUES["sigma3"]}
-    assert is_right(imported(clayhop, tmp_path, values, headings), values)
+    assert is_right(imported(clayhop, tmp_path, values, headings, decimals=4), values)
 
 
 def test_a_remark_with_no_heading_does_not_shift_the_columns(summary, rows):
