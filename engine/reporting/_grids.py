@@ -16,7 +16,7 @@ from store._errors import ClayhopError
 from store._export import Cell, Grid
 from store._units import StressUnit
 from store.runs._arrays import Columns
-from store.runs._points import Point, curve_name
+from store.runs._points import curve_name
 
 # They follow `origin`, so that no released column changes its place.
 _VOLUME = "volume_strain_pct"
@@ -40,10 +40,6 @@ def _in_unit(run: RunResults, unit: StressUnit, headings: Sequence[str], rows: I
 
 def _doubt_headings(run: RunResults) -> Sequence[str]:
     return _DOUBTS if RigDoubts(run.analysis.points) else ()
-
-
-def _doubts_of(point: Point) -> list[Cell]:
-    return [point.deviator_doubt_kpa, point.strain_doubt_pct, point.pressure_doubt_kpa, point.step_doubt_kpa]
 
 
 def table_grid(
@@ -128,7 +124,7 @@ def export_grid(run: RunResults, what: str, unit: StressUnit, strains_pct: Seque
             [
                 *(point.number, curve_name(point.curve, count), point.time_s, point.strain_pct),
                 *(point.sigma1_eff_kpa, point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags)),
-                *_doubts_of(point)[: len(doubts)],
+                *point.doubts[: len(doubts)],
             ]
             for point in run.analysis.points
         ]
@@ -167,7 +163,7 @@ def _readings_with_points(run: RunResults, columns: Columns, width: int) -> Iter
         at_its_time = int(np.searchsorted(columns["time_s"], point.time_s)) if point.time_s else 0
         row = min(max(row + 1, at_its_time), count - len(points) + number)
         beside[row] = [curve_name(point.curve, run.analysis.curve_count), point.strain_pct, point.sigma1_eff_kpa]
-        beside[row] += [point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags), *_doubts_of(point)]
+        beside[row] += [point.deviator_kpa, point.lag_kpa, point.status, " ".join(point.flags), *point.doubts]
         del beside[row][width:]
     nothing: list[Cell] = [None] * width
     for start in range(0, count, 50_000):

@@ -38,6 +38,10 @@ class Point(Fact, frozen=True, kw_only=True, omit_defaults=False, tag="point_tak
     to_s: float | None = None
     reading: Reading | None = None
 
+    @property
+    def doubts(self) -> tuple[float, float, float, float]:
+        return self.deviator_doubt_kpa, self.strain_doubt_pct, self.pressure_doubt_kpa, self.step_doubt_kpa
+
 
 class PointJudged(Fact, frozen=True):
     status: ClassVar[PointStatus]

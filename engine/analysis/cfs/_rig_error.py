@@ -13,10 +13,7 @@ class RigDoubts:
     """95 % limits in q, in strain, in σ3′ and in one level's q, along the strain axis."""
 
     def __init__(self, points: Sequence[Point]) -> None:
-        rows = sorted(
-            (p.strain_pct, p.deviator_doubt_kpa, p.strain_doubt_pct, p.pressure_doubt_kpa, p.step_doubt_kpa)
-            for p in points
-        )
+        rows = sorted((point.strain_pct, *point.doubts) for point in points)
         self._rows = np.reshape(rows, (-1, 5))
 
     def __bool__(self) -> bool:
