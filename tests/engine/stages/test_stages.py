@@ -26,8 +26,8 @@ def rows_of(run, stage, after=""):
     return {name: values[own] for name, values in columns.items()}
 
 
-def without_noise(values):
-    return np.convolve(values, np.ones(12) / 12, "valid")
+def without_noise(values, count=12):
+    return np.convolve(values, np.ones(count) / count, "valid")
 
 
 def shortened(stage):
@@ -136,10 +136,16 @@ def test_unloading_swells_and_ageing_compresses(store):
 
 
 def test_k_is_held_at_a_constant_ratio(store):
-    rows = rows_of(run_of(store, {**ANISOTROPIC, "method": "constant ratio", "step_time": "2 h"}), 1)
-    sigma3_kpa = without_noise(rows["cell_kpa"] - rows["pore_kpa"])
-    ratios = without_noise(rows["sigma1_eff_kpa"]) / sigma3_kpa
-    assert np.abs(ratios[sigma3_kpa > 25] - 1.6).max() < 0.02
+    """By the specimen's own stresses, over each minute: at 25 kPa, the noise in the logged rows would hide a lag."""
+    driver = Driver(store, request_for(store, {**ANISOTROPIC, "method": "constant ratio", "step_time": "2 h"}))
+    plant, stresses_kpa = driver.runner._rig, []
+    while driver.sequencer.state == "running":
+        driver.runner.tick()
+        stresses_kpa.append((plant._specimen._mean_deviator_kpa, plant.cell_kpa - plant._drain_kpa()))
+    deviator_kpa, sigma3_kpa = (without_noise(each, count=60) for each in np.transpose(stresses_kpa))
+    is_confined = sigma3_kpa > 25
+    assert driver.finish().status.state == "finished"
+    assert np.abs(1 + deviator_kpa[is_confined] / sigma3_kpa[is_confined] - 1.6).max() < 0.012
 
 
 @pytest.mark.parametrize("by", ["frame", "hanger"])
