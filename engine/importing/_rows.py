@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -67,20 +68,37 @@ def _restarts(movement: Array, push: Array) -> list[int]:
     return starts
 
 
+def _totals(movement: Array, after_gaps: list[int]) -> Iterator[slice]:
+    """Under each specimen, a few rows that stand apart and take the test no further."""
+    gone, count = np.abs(movement - movement[0]), len(movement)
+    is_at_start = gone < 0.2 * np.maximum.accumulate(gone)
+    blocks = itertools.pairwise([*after_gaps, count])
+    fresh_starts = [start for start, end in blocks if end - start > _MOST_TOTALS and is_at_start[start]]
+    for start, end in itertools.pairwise([0, *fresh_starts, count]):
+        for first in (row for row in range(max(start, end - _MOST_TOTALS), end) if row in after_gaps):
+            is_short = end - first - 1 < (first - start) / 4
+            leads_in_to_next = end < count and is_at_start[first:end].all()
+            if is_short and not leads_in_to_next and np.ptp(movement[start:end]) == np.ptp(movement[start:first]):
+                yield slice(first, end)
+                break
+
+
 def without_totals(section: Section) -> Section:
-    """A spreadsheet may end with maxima or means: a few rows that stand apart, and take the test no further."""
-    rows, role = section.values["row"], moving_role(section)
-    after_gaps = np.flatnonzero(np.diff(section.values["line"] - rows)) + 1
-    if not (role and after_gaps.size):
+    """A spreadsheet may give maxima or means under a table."""
+    lines, role = section.values["line"], moving_role(section)
+    after_gaps = (np.flatnonzero(np.diff(lines - section.values["row"])) + 1).tolist()
+    # In a double-spaced table no row stands apart.
+    if not (role and 0 < len(after_gaps) <= len(section) / 4):
         return section
-    end = int(after_gaps[0])
-    movement = _filled(section.values[role])
-    is_short = rows[-1] - rows[end] < min(_MOST_TOTALS, end / 4)
-    if not is_short or np.ptp(movement) > np.ptp(movement[:end]):
+    if not (totals := list(_totals(_filled(section.values[role]), after_gaps))):
         return section
-    part = section.part(0, end)
-    part.doubts.append(f"The rows from line {section.values['line'][end]:.0f} stand apart, and are left out as totals.")
-    return part
+    is_reading = np.ones(len(section), dtype=bool)
+    for rows in totals:
+        is_reading[rows] = False
+    readings = section.only(is_reading)
+    places = " and ".join(f"from line {lines[rows.start]:.0f}" for rows in totals)
+    readings.doubts.append(f"The rows {places} stand apart, and are left out as totals.")
+    return readings
 
 
 def split_specimens(section: Section) -> list[Section]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from store._errors import ClayhopError
 from store._units import LENGTH, PRESSURE, parse_quantity
@@ -43,8 +44,11 @@ class Section:
         return len(self.values["row"])
 
     def part(self, start: int, end: int) -> "Section":
+        return self.only(slice(start, end))
+
+    def only(self, rows: slice | NDArray[np.bool_]) -> "Section":
         part = copy.copy(self)
-        part.values = {name: column[start:end] for name, column in self.values.items()}
+        part.values = {name: column[rows] for name, column in self.values.items()}
         part.used, part.notes, part.doubts, part._steps = {*self.used}, [*self.notes], [*self.doubts], [*self._steps]
         return part
 

@@ -62,6 +62,36 @@ def test_totals_under_the_table_are_no_readings(summary, rows):
     assert f"from line {len(rows) + 3}" in found["warnings"][0]
 
 
+@pytest.mark.parametrize("page", [7, PEAK, len(STRAIN_PCT) - 2])
+def test_totals_are_found_under_a_table_that_has_a_page_break(summary, rows, page):
+    found = summary([HEADINGS, *rows[:page], [], *rows[page:], [], ["12", "300", "500", "410"]])
+    assert is_right(found, VALUES)
+    assert f"from line {len(rows) + 4}" in found["warnings"][0]
+
+
+@pytest.mark.parametrize("kinds", [["max"], ["max", "mean"], ["mean", "max", "min"]], ids="-".join)
+def test_each_specimen_may_have_totals_under_it(clayhop, tmp_path, rows, kinds):
+    totals = [[f"{getattr(column, kind)():.2f}" for column in COLUMNS] for kind in kinds]
+    specimen = [*rows, [], *totals, []]
+    (tmp_path / "file.csv").write_text("\n".join(map(",".join, [HEADINGS, *specimen, *specimen])))
+    first, second = clayhop("import", "file.csv").out.split()
+    for folder in (first, second):
+        assert clayhop("export", folder, "--what", "readings").column("strain_pct") == pytest.approx(STRAIN_PCT)
+
+
+def test_rows_that_lead_in_to_the_next_specimen_are_no_totals(clayhop, tmp_path, rows):
+    specimen = [rows[0], rows[0], [], *rows, []]
+    (tmp_path / "file.csv").write_text("\n".join(map(",".join, [HEADINGS, *specimen, *specimen])))
+    answer = clayhop("import", "file.csv")
+    assert len(answer.out.split()) == 2 and "totals" not in answer.err
+
+
+def test_a_double_spaced_table_has_no_totals(summary, rows):
+    found = summary([HEADINGS, *(line for row in [*rows, rows[-1]] for line in (row, []))])
+    assert is_right(found, VALUES)
+    assert found["warnings"] == []
+
+
 def test_readings_that_go_on_after_an_empty_line_are_kept(summary, rows):
     found = summary([HEADINGS, *rows, [], ["12.2", "300", "500", "410"]])
     assert found["peak_deviator_kpa"] == 300
