@@ -136,16 +136,23 @@ def test_unloading_swells_and_ageing_compresses(store):
 
 
 def test_k_is_held_at_a_constant_ratio(store):
-    """By the specimen's own stresses, over each minute: at 25 kPa, the noise in the logged rows would hide a lag."""
-    driver = Driver(store, request_for(store, {**ANISOTROPIC, "method": "constant ratio", "step_time": "2 h"}))
+    """Over each minute. Every tick is logged, because at 25 kPa twelve rows leave noise as large as the limit."""
+    plan = replace(plan_of({**ANISOTROPIC, "method": "constant ratio", "step_time": "2 h"}), log_interval_s=1.0)
+    driver = Driver(store, RunRequest(plan, load_profile(store, "sim"), speed="max"))
     plant, stresses_kpa = driver.runner._rig, []
     while driver.sequencer.state == "running":
         driver.runner.tick()
         stresses_kpa.append((plant._specimen._mean_deviator_kpa, plant.cell_kpa - plant._drain_kpa()))
     deviator_kpa, sigma3_kpa = (without_noise(each, count=60) for each in np.transpose(stresses_kpa))
     is_confined = sigma3_kpa > 25
-    assert driver.finish().status.state == "finished"
     assert np.abs(1 + deviator_kpa[is_confined] / sigma3_kpa[is_confined] - 1.6).max() < 0.012
+
+    run = driver.finish()
+    assert run.status.state == "finished"
+    rows = rows_of(run, 1)
+    sigma3_kpa = without_noise(rows["cell_kpa"] - rows["pore_kpa"], count=60)
+    ratios = without_noise(rows["sigma1_eff_kpa"], count=60) / sigma3_kpa
+    assert np.abs(ratios[sigma3_kpa > 25] - 1.6).max() < 0.02
 
 
 @pytest.mark.parametrize("by", ["frame", "hanger"])
